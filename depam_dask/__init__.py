@@ -1,0 +1,1 @@
+"""Calibrated soundscape cubes from long hydrophone recordings."""

@@ -1,0 +1,1 @@
+"""From a cube to findings: statistics, plots, the report and exports."""

@@ -1,0 +1,1 @@
+"""The run, and the local and batch clusters that carry it."""

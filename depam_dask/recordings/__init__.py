@@ -1,0 +1,1 @@
+"""From files to rows of samples: timestamps, headers, decoding, catalog, timeline."""

@@ -1,0 +1,47 @@
+"""What the catalog knows about one file."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+
+class Stretch(NamedTuple):
+    """Frames of a file that were recorded without a break."""
+
+    start: int  # nanoseconds since 1970-01-01 UTC
+    first_frame: int
+    frames: int
+
+
+class PcmLayout(NamedTuple):
+    """Where and how a file keeps plain interleaved samples."""
+
+    offset: int  # bytes before frame 0
+    kind: Literal["uint", "int", "float"]
+    width: int  # bytes a sample
+    big_endian: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """One file, from its name and header alone. It is small, since tasks carry it."""
+
+    path: str  # absolute path, or URL without credentials
+    name: str  # path below the audio root, with "/": the same at any mount point
+    start: int | None  # nanoseconds since 1970-01-01 UTC; None only for a file that is skipped
+    size: int  # bytes
+    modified: int  # nanoseconds since 1970; 0 if the storage does not say
+    frames: int = 0  # 0 for a file that is skipped, or unreachable
+    rate: int = 0
+    channels: int = 0
+    bits: int = 0  # of an integer sample; 0 for floats
+    problems: tuple[str, ...] = ()  # each a phrase that leaves out the file's name
+    layout: PcmLayout | None = None  # None where libsndfile decodes
+    duty_cycle: tuple[Stretch, ...] = ()  # only for a file with breaks inside it
+    unreachable: bool = False  # the storage failed while the header was read: work left to do
+
+    @property
+    def stretches(self) -> tuple[Stretch, ...]:
+        """The file's audio, each unbroken part at its own time."""
+        if self.start is None or not self.frames:
+            return ()
+        return self.duty_cycle or (Stretch(self.start, 0, self.frames),)

@@ -1,0 +1,1 @@
+"""The Zarr store: layout, writing, locking and reading."""
