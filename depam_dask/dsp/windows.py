@@ -1,0 +1,56 @@
+"""How a row is cut into tapered windows."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A name of scipy.signal.get_window with its parameters, such as ("kaiser", 8.0).
+Taper = tuple[str | float, ...]
+
+# Its squares add up to 1 at half overlap, so that every instant carries the same weight.
+ENERGY_TAPER: Taper = ("power-complementary",)
+_RAISED_COSINES: dict[Taper, float] = {("hann",): 0.5, ("hamming",): 0.54}
+
+
+@dataclass(frozen=True)
+class Windowing:
+    """Windows of `length` samples, `hop` apart, each padded to `nfft`."""
+
+    length: int
+    hop: int
+    nfft: int
+    taper: Taper
+
+    @property
+    def bins(self) -> int:
+        return self.nfft // 2 + 1
+
+    def count(self, row_length: int) -> int:
+        """How many windows fit in a row."""
+        return max(0, (row_length - self.length) // self.hop + 1)
+
+    def frequencies(self, rate: float) -> NDArray[np.float64]:
+        return np.arange(self.bins) * rate / self.nfft
+
+    def weights(self, dtype: np.dtype | type = np.float64) -> NDArray[np.floating]:
+        """The periodic taper."""
+        return taper_weights(self.taper, self.length, np.dtype(dtype))
+
+
+@lru_cache(maxsize=16)
+def taper_weights(taper: Taper, length: int, dtype: np.dtype) -> NDArray[np.floating]:
+    """A periodic taper. The presets' own are computed here: scipy.signal takes 1.5 s to import."""
+    if taper in _RAISED_COSINES:
+        pedestal = _RAISED_COSINES[taper]
+        weights = pedestal - (1 - pedestal) * np.cos(2 * np.pi * np.arange(length) / length)
+    elif taper == ENERGY_TAPER:
+        weights = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2)
+    else:
+        from scipy.signal import get_window
+
+        weights = get_window(taper if len(taper) > 1 else taper[0], length)
+    weights = weights.astype(dtype)
+    weights.flags.writeable = False
+    return weights
