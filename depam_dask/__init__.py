@@ -1,1 +1,101 @@
-"""Calibrated soundscape cubes from long hydrophone recordings."""
+"""Calibrated soundscape cubes from long hydrophone recordings.
+
+`open_audio` and `features` build a lazy cube, `run` computes one into a Zarr store, and
+`open_store` opens it again. Statistics and plots are under ``cube.depam``.
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import wrapt
+
+from depam_dask.errors import ClusterError, DepamError, DepamWarning, InputError, StorageError
+from depam_dask.version import __version__
+
+if TYPE_CHECKING:
+    from depam_dask.analysis.export import export
+    from depam_dask.analysis.report import report
+    from depam_dask.calibration import Calibration
+    from depam_dask.compute.run import run
+    from depam_dask.compute.start import start_cluster
+    from depam_dask.compute.submit import submit
+    from depam_dask.lazy.audio import open_audio, pressure
+    from depam_dask.lazy.features import features, hmd, psd, spl, tol
+    from depam_dask.measure.feature import Feature
+    from depam_dask.recordings.scan import scan
+    from depam_dask.store.cubes import to_store
+    from depam_dask.store.reading import open_store
+    from depam_dask.store.status import status
+
+# Each name is imported when first used, so that `depam --help` and `depam run` start quickly.
+_HOMES = {
+    "Calibration": "calibration",
+    "Feature": "measure.feature",
+    "export": "analysis.export",
+    "features": "lazy.features",
+    "hmd": "lazy.features",
+    "open_audio": "lazy.audio",
+    "open_store": "store.reading",
+    "pressure": "lazy.audio",
+    "psd": "lazy.features",
+    "report": "analysis.report",
+    "run": "compute.run",
+    "scan": "recordings.scan",
+    "spl": "lazy.features",
+    "start_cluster": "compute.start",
+    "status": "store.status",
+    "submit": "compute.submit",
+    "to_store": "store.cubes",
+    "tol": "lazy.features",
+}
+
+__all__ = [
+    "Calibration",
+    "ClusterError",
+    "DepamError",
+    "DepamWarning",
+    "Feature",
+    "InputError",
+    "StorageError",
+    "__version__",
+    "export",
+    "features",
+    "hmd",
+    "open_audio",
+    "open_store",
+    "pressure",
+    "psd",
+    "report",
+    "run",
+    "scan",
+    "spl",
+    "start_cluster",
+    "status",
+    "submit",
+    "to_store",
+    "tol",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _register_accessor(xarray: ModuleType) -> None:
+    def accessor(cube: Any) -> Any:
+        from depam_dask.analysis.accessor import DepamAccessor
+
+        return DepamAccessor(cube)
+
+    xarray.register_dataset_accessor("depam")(accessor)
+
+
+# `cube.depam` is there whichever of the two packages is imported first.
+wrapt.register_post_import_hook(_register_accessor, "xarray")

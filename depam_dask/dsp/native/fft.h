@@ -181,7 +181,8 @@ INLINE void load(const Plan *plan, const float *a, const float *b, float offset,
     for (int64_t j = 0; j < whole; j++) {
         Lanes w = ((const Lanes *)taper)[j];
         x[j].re = (((const Lanes *)a)[j] - offset) * w;
-        x[j].im = b ? (((const Lanes *)b)[j] - offset) * w : (Lanes){0};
+        if (b) x[j].im = (((const Lanes *)b)[j] - offset) * w;
+        else x[j].im = (Lanes){0};
     }
     memset(x + whole, 0, (plan->nfft / LANES - whole) * sizeof *x);
     for (int64_t n = whole * LANES; n < length; n++) {

@@ -1,0 +1,69 @@
+"""The ``depam`` command: its subcommands, warnings and exit status."""
+
+import importlib
+import os
+import signal
+import sys
+import warnings
+from typing import Any, NoReturn
+
+import click
+
+from depam_dask.errors import DepamError, DepamWarning, InputError
+from depam_dask.version import __version__
+
+_COMMANDS = ("scan", "run", "status", "submit", "report", "export", "demo")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = importlib.import_module(f"depam_dask.cli.{cmd_name}")
+        return getattr(module, f"{cmd_name}_command")
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DepamWarning)
+            warnings.showwarning = _show_warning
+            try:
+                return super().invoke(ctx)
+            except DepamError as error:
+                _leave(f"error: {error}", 2 if isinstance(error, InputError) else 1)
+            except KeyboardInterrupt:
+                _leave("Interrupted. A run goes on from here if you give the same command.", 1)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="depam")
+def depam() -> None:
+    """Turn hydrophone recordings into calibrated time × frequency cubes.
+
+    New here? `depam demo` makes a small deployment and processes it.
+    """
+
+
+def main() -> None:
+    """The entry point."""
+    # We never call BLAS, and its idle threads would spin on the cores that do the work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A batch system ends a job with SIGTERM: release the store and the workers as on Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    depam(prog_name="depam")
+
+
+def _show_warning(message: Warning | str, *_args: Any, **_keywords: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _leave(message: str, status: int) -> NoReturn:
+    click.echo(message, err=True)
+    sys.exit(status)

@@ -1,0 +1,53 @@
+"""Read a TOML config file."""
+
+import os
+import tomllib
+from typing import Any
+
+from depam_dask.errors import InputError
+from depam_dask.locations import is_url, redact
+from depam_dask.text import read_text
+
+_FILE_SETTINGS = ("timestamps", "calibration_curve")
+_TABLE_SETTINGS = ("calibration_curve", "storage_options")
+_PER_CHANNEL_SETTINGS = ("sensitivity", "gain", "peak_voltage", "end_to_end")
+
+
+def read_config(path: str, storage_options: Any = None) -> dict[str, Any]:
+    """The file's settings by keyword. Paths in it are relative to the file."""
+    try:
+        document = tomllib.loads(read_text(path, storage_options))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{redact(path)} is not valid TOML: {error}. Write one setting a line, such as "
+            "window = 4096 or overlap = \"50%\", with Windows paths in 'single quotes'."
+        ) from None
+    settings: dict[str, Any] = {}
+    _collect(document, settings, redact(path))
+    for name in _FILE_SETTINGS:
+        if name in settings:
+            settings[name] = _beside(path, settings[name])
+    cluster = _beside(path, settings.get("cluster"))
+    if isinstance(cluster, str) and os.path.isfile(cluster):
+        settings["cluster"] = cluster
+    return settings
+
+
+def _collect(table: dict[str, Any], settings: dict[str, Any], source: str) -> None:
+    """Tables such as [calibration] only group their keys."""
+    for key, value in table.items():
+        name = key.strip().lower().replace("-", "_")
+        if isinstance(value, dict) and name not in _TABLE_SETTINGS + _PER_CHANNEL_SETTINGS:
+            _collect(value, settings, source)
+        elif name in settings:
+            raise InputError(f"{source} sets {name} twice. Keep one of them.")
+        else:
+            settings[name] = value
+
+
+def _beside(config: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_beside(config, item) for item in value]
+    if not isinstance(value, str) or is_url(value):
+        return value
+    return os.path.join(os.path.dirname(config), os.path.expanduser(value))

@@ -1,0 +1,128 @@
+"""Turn what a user gave, as text or as a Python value, into one setting's value.
+
+Each converter raises ValueError or TypeError; the caller knows the setting's name and source.
+"""
+
+import math
+import operator
+import os
+import re
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import Any
+
+from depam_dask.settings.groups import Length
+
+_LENGTH = re.compile(r"(.+?)\s*(ms|s|%)?")
+_BAND = re.compile(r"(.*?[\d.])\s*[-–]\s*(.+)")
+
+
+def require(condition: object) -> None:
+    if not condition:
+        raise ValueError
+
+
+def number(value: Any) -> float:
+    require(not isinstance(value, bool))
+    result = float(value.replace("−", "-") if isinstance(value, str) else value)
+    require(math.isfinite(result))
+    return result
+
+
+def exact(value: Any) -> Fraction:
+    """The decimal that was written: 0.29 s at 100 Hz is 29 samples, though 0.29 * 100 < 29."""
+    return Fraction(repr(number(value)))
+
+
+def whole(value: Any) -> int:
+    result = number(value)
+    require(result.is_integer() and result >= 0)
+    return int(result)
+
+
+def positive_whole(value: Any) -> int:
+    require(whole(value))
+    return whole(value)
+
+
+def seconds(value: Any) -> Fraction:
+    result = exact(value.strip().removesuffix("s") if isinstance(value, str) else value)
+    require(0 <= result < 10**9)
+    return result
+
+
+def positive_seconds(value: Any) -> Fraction:
+    require(seconds(value))
+    return seconds(value)
+
+
+def overlap(value: Any) -> Length:
+    match = _LENGTH.fullmatch(value.strip()) if isinstance(value, str) else None
+    if not match or not match[2]:
+        return Length(Fraction(whole(value)), "samples")
+    amount = seconds(match[1])
+    if match[2] == "%":
+        require(amount < 100)
+        return Length(amount, "%")
+    return Length(amount / 1000 if match[2] == "ms" else amount, "s")
+
+
+def window(value: Any) -> Length:
+    length = overlap(value)
+    require(length.value and length.unit != "%")
+    return length
+
+
+def items(value: Any) -> list[Any]:
+    """The parts of a list, of comma-separated text, or a single value alone."""
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return list(value) if isinstance(value, Iterable) and getattr(value, "ndim", 1) else [value]
+
+
+def distinct(convert: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    def converter(value: Any) -> tuple[Any, ...]:
+        parts = tuple(map(convert, items(value)))
+        require(parts and len(set(parts)) == len(parts))
+        return parts
+
+    return converter
+
+
+def frequency_range(value: Any) -> tuple[float, float]:
+    match = _BAND.fullmatch(value) if isinstance(value, str) else None
+    low, high = map(number, match.groups() if match else items(value))
+    require(0 <= low < high)
+    return low, high
+
+
+def taper(value: Any) -> tuple[str | float, ...]:
+    name, *parameters = items(value)
+    return (text(name).lower(), *map(number, parameters))
+
+
+def feature(value: Any) -> Any:
+    return value.strip() if isinstance(value, str) else value
+
+
+def choice(*choices: str) -> Callable[[Any], str]:
+    def converter(value: Any) -> str:
+        name = str(getattr(value, "__name__", value)).strip().lower()
+        require(name in choices)
+        return name
+
+    return converter
+
+
+def switch(value: Any) -> bool:
+    require(not isinstance(value, str) and operator.contains((True, False), value))
+    return bool(value)
+
+
+def text(value: Any) -> str:
+    require(isinstance(value, str) and value.strip())
+    return str(value)
+
+
+def path(value: Any) -> str:
+    return text(os.path.expanduser(os.fspath(value)))
