@@ -1,0 +1,115 @@
+"""A cluster of processes on this machine, which listens on loopback alone."""
+
+import copy
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec
+from typing import Any
+
+import dask
+from distributed import LocalCluster, Nanny, Security
+
+from depam_dask.compute.cluster_config import ONE_THREAD_EACH
+from depam_dask.compute.dashboard_link import OwnDashboard
+from depam_dask.errors import ClusterError
+
+# The kernels release the GIL most of the time, but not enough to feed more threads than this.
+THREADS_PER_PROCESS = 4
+PATIENCE = 60  # seconds without a worker; a nanny needs a few to restart one
+
+
+class _Spawning:
+    """Keeps the caller's script and environment apart from the workers being spawned.
+
+    multiprocessing runs the main script again in each child, unless its spec is named
+    "__main__". Nannies set the children's variables in this process, and leave them there.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._count = 0
+
+    @contextmanager
+    def __call__(self, variables: list[str]) -> Iterator[None]:
+        main = sys.modules["__main__"]
+        with self._lock:
+            if not self._count:
+                self._spec = getattr(main, "__spec__", None)
+                self._environment = {name: os.environ.get(name) for name in variables}
+                main.__spec__ = ModuleSpec("__main__", None)
+            self._count += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._count -= 1
+                if not self._count:
+                    main.__spec__ = self._spec
+                    for name, value in self._environment.items():
+                        os.environ.pop(name, None)
+                        if value is not None:
+                            os.environ[name] = value
+
+
+_spawning = _Spawning()
+
+
+class _ScriptSafeNanny(Nanny):
+    async def instantiate(self) -> Any:
+        self.pre_spawn_env.update(ONE_THREAD_EACH)
+        self.env.update(ONE_THREAD_EACH)
+        with _spawning(list(self.pre_spawn_env)):
+            return await super().instantiate()
+
+
+class MachineCluster(OwnDashboard, LocalCluster):
+    """A LocalCluster with exactly `cores` threads, which share `memory` bytes."""
+
+    def __init__(self, cores: int, memory: int, scheduler_options: dict[str, Any]) -> None:
+        super().__init__(
+            n_workers=0,
+            threads_per_worker=min(cores, THREADS_PER_PROCESS),
+            processes=True,
+            worker_class=_ScriptSafeNanny,
+            host="127.0.0.1",
+            protocol="tls://",
+            security=Security.temporary(),  # Loopback is open to the machine's other users.
+            silence_logs=logging.ERROR,
+            dashboard_address=scheduler_options["dashboard_address"],
+            scheduler_kwargs=scheduler_options,
+            config=copy.deepcopy(dask.config.config),  # For workers that start later, too.
+        )
+        processes = -(-cores // THREADS_PER_PROCESS)
+        for index in range(processes):
+            threads = len(range(index, cores, processes))
+            share = {"nthreads": threads, "memory_limit": memory * threads // cores}
+            self.new_spec = {**self.new_spec, "options": self.new_spec["options"] | share}
+            self.worker_spec.update(self.new_worker_spec())
+        try:
+            self.sync(self._correct_state)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, Exception):
+                cause = error.__cause__ or error
+                raise ClusterError(f"The local workers did not start: {cause}") from error
+            raise
+        self._empty_since: float | None = None
+
+    def watch(self) -> str | None:
+        """Say what the cluster is waiting for; raise ClusterError if it waits in vain."""
+        if self.scheduler.running:
+            self._empty_since = None
+            return None
+        self._empty_since = self._empty_since or time.monotonic()
+        paused = bool(self.scheduler.workers)
+        if time.monotonic() - self._empty_since > PATIENCE:
+            raise ClusterError(
+                f"The local workers {'are out of memory' if paused else 'have all stopped'}. "
+                "Run the same command, perhaps with fewer --workers, to resume."
+            )
+        return "the workers are short of memory" if paused else "waiting for a worker to restart"
