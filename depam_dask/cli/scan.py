@@ -1,0 +1,59 @@
+"""``depam scan``: what is in a folder, before any work."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from depam_dask.cli.options import SectionedCommand, selection_options
+from depam_dask.errors import InputError
+
+
+@click.command("scan", cls=SectionedCommand)
+@click.argument("audio", nargs=-1, required=True)
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE.csv",
+    help="Write each file's name and start, to correct and pass back with --timestamps.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace that table if it exists.")
+@selection_options
+def scan_command(audio: tuple[str, ...], output: str | None, overwrite: bool, **flags: Any) -> None:
+    """Show the times, formats, gaps and problems of recordings.
+
+    AUDIO is a folder (searched recursively), a glob, a file or a URL. Only names and headers
+    are read.
+    """
+    from depam_dask.locations import is_url
+    from depam_dask.recordings.survey import survey
+    from depam_dask.recordings.timestamp_table import write_timestamp_table
+    from depam_dask.settings.resolve import resolve_settings
+
+    selection = resolve_settings(**flags).selection
+    if is_url(output):
+        raise InputError("-o writes a table for you to edit. Give a local file, not a URL.")
+    if output and os.path.lexists(os.path.expanduser(output)) and not overwrite:
+        raise InputError(f"{output} exists. Choose another name, or replace it with --overwrite.")
+    with _progress_bar() as on_progress:
+        found = survey(audio, selection, on_progress)
+    click.echo(found.summary)
+    if output:
+        write_timestamp_table(output, ((r.name, r.start) for r in found.recordings))
+        click.echo(f"\nWrote {output}. Correct it if need be, and pass it back with --timestamps.")
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Reading headers", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,76 @@
+"""`depam.scan`: the catalog as a table, before any work."""
+
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from depam_dask.clock import SECOND
+from depam_dask.recordings.frame import catalog_frame, utc_times
+from depam_dask.recordings.listing import Audio
+from depam_dask.recordings.survey import Survey, survey
+from depam_dask.settings.resolve import resolve_settings
+
+
+class ScanFrame(pd.DataFrame):
+    """A DataFrame of files that also knows their gaps and overlaps. Its slices are plain."""
+
+    _metadata: ClassVar[list[str]] = ["_survey"]
+    _survey: Survey
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        """Each time of a second or more without audio: start, end, duration in seconds."""
+        return _intervals(self._survey.gaps)
+
+    @property
+    def overlaps(self) -> pd.DataFrame:
+        """Each time that two files cover: start, end, duration, and the two files' names."""
+        overlaps = self._survey.overlaps
+        return _intervals([(overlap.start, overlap.end) for overlap in overlaps]).assign(
+            earlier=[overlap.earlier for overlap in overlaps],
+            later=[overlap.later for overlap in overlaps],
+        )
+
+
+def scan(audio: Audio, **selection: Any) -> ScanFrame:
+    """List the recordings from their names and headers, without processing them.
+
+    What a run would refuse (mixed rates, shared starts, names without a time) is shown.
+
+    Parameters
+    ----------
+    audio : str, path or list of them
+        A folder (searched recursively), a glob, a file or a URL.
+    **selection
+        `timestamps`, `time_format`, `timezone`, `file_column`, `time_column`, `date_column`,
+        `start`, `end`, `sample_rate`, `channel_count`, `strict`, `storage_options` and `config`,
+        as for `run`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each file in order of time: `path`, `name`, `start` (UTC), `frames`, `rate`,
+        `channels`, `duration` (seconds) and `problems`. Its ``.gaps`` and ``.overlaps`` are
+        tables too. ``.attrs`` has the `summary` that ``depam scan`` prints, the `time_source`,
+        the `warnings`, and the `obstacles` that would stop a run.
+    """
+    found = survey(audio, resolve_settings(**selection).selection)
+    frame = ScanFrame(catalog_frame(found.recordings))
+    frame._survey = found
+    frame.attrs = {
+        "summary": found.summary,
+        "time_source": found.time_source,
+        "warnings": list(found.warnings),
+        "obstacles": list(found.obstacles),
+    }
+    return frame
+
+
+def _intervals(pairs: list[tuple[int, int]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "start": utc_times(start for start, _ in pairs),
+            "end": utc_times(end for _, end in pairs),
+            "duration": [(end - start) / SECOND for start, end in pairs],
+        }
+    )
