@@ -1,0 +1,201 @@
+"""Find the header of a timestamp table and the columns that hold names and start times."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from depam_dask.errors import InputError
+from depam_dask.recordings.selection import Selection
+from depam_dask.tables import Row, Table, words
+from depam_dask.times import CLOCK, spelled_fields
+
+_FILE_LABELS = {"filename", "file", "filenames", "files", "name", "path", "filepath", "fichier"}
+_FILE_LABELS |= {"recording", "wav", "wavfile", "audiofile", "soundfile", "nom", "nomdufichier"}
+_ZONE_LABELS = {"timezone", "tz", "utcoffset", "offsetutc", "fuseau", "fuseauhoraire"}
+_START = re.compile("start|begin|debut|timestamp")
+_TIME = re.compile("start|begin|debut|time|date|heure|utc|epoch|unix")
+_NOT_START = re.compile(
+    r"^(end|stop|fin|dur|length|modif|mtime|creat|deploy|recover|retriev|upload|process|calib)"
+    r"|(end|stop)$"
+)
+_AUDIO_NAME = re.compile(r"\.(wav|flac|aiff?|w64|rf64|ogg|mp3|sud)$", re.I)
+_SAMPLE_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Where a table keeps what. The cells of the `time` columns, joined, make the start."""
+
+    header: Row | None
+    rows: list[Row]
+    file: int
+    time: tuple[int, ...]
+    zone: int | None
+
+
+def row_score(cells: list[str]) -> float:
+    """How much `cells` look like a row of a timestamp table."""
+    if len(cells) < 2:
+        return 0
+    has_name = any(_AUDIO_NAME.search(cell) for cell in cells)
+    return 1 + has_name + any(spelled_fields(cell) for cell in cells)
+
+
+def find_columns(
+    table: Table, source: str, selection: Selection, is_found: Callable[[str], bool]
+) -> Columns:
+    """Lay out `table`. `is_found` tells whether a cell names one of the audio files."""
+
+    def is_name(cell: str) -> bool:
+        return bool(_AUDIO_NAME.search(cell)) or is_found(cell)
+
+    header, rows = _split_header(table.rows, selection, is_name)
+    if not rows:
+        raise InputError(f"{source} has no rows under its header. Add one for each audio file.")
+    finder = _Finder(source, header, rows[:: len(rows) // _SAMPLE_ROWS + 1])
+    file = finder.named(selection.file_column, "--file-column")
+    if file is None:
+        file = finder.file_column(is_name, is_found)
+    time = finder.time_columns(selection, file)
+    zone = next((c for c, label in enumerate(finder.labels) if label in _ZONE_LABELS), None)
+    return Columns(header, rows, file, time, zone)
+
+
+def _label(cell: str) -> str:
+    return "".join(words(cell))
+
+
+def _split_header(
+    rows: list[Row], selection: Selection, is_name: Callable[[str], bool]
+) -> tuple[Row | None, list[Row]]:
+    """The header is the most telling row above the first one that names a file."""
+    flags = (selection.file_column, selection.time_column, selection.date_column)
+    wanted = {_label(flag) for flag in flags if flag and not flag.isdigit()}
+
+    def telling(row: Row) -> tuple[int, bool, bool, bool]:
+        labels = set(map(_label, row.cells))
+        named = len(labels & wanted), bool(labels & _FILE_LABELS), any(map(_TIME.search, labels))
+        return (*named, len(row.cells) >= width)
+
+    def is_data(row: Row) -> bool:
+        return (
+            len(row.cells) > 1
+            and not row.cells[0].startswith("# ")
+            and any(map(is_name, row.cells))
+        )
+
+    first = next((i for i, row in enumerate(rows[:_SAMPLE_ROWS]) if is_data(row)), None)
+    width = len(rows[first or 0].cells)
+    above = [row for row in rows[:_SAMPLE_ROWS][:first] if len(row.cells) > 1]
+    above = [row for row in above if not any(map(spelled_fields, row.cells))]
+    header = max(reversed(above), key=telling, default=None)
+    if header and not any(telling(header)):
+        header = None
+    start = rows.index(header) + 1 if header else 0
+    # Rows above the first full one are a title or units, unless they name a file.
+    lead = [
+        row
+        for row in rows[start : first or start]
+        if is_name(row.cells[0]) and " " not in row.cells[0]
+    ]
+    return header, [
+        row for row in lead + rows[first or start :] if not header or row.cells != header.cells
+    ]
+
+
+class _Finder:
+    def __init__(self, source: str, header: Row | None, sample: list[Row]) -> None:
+        self.source, self.header, self.sample = source, header, sample
+        self.width = max(len(row.cells) for row in [*sample, header] if row)
+        self.titles = [header.cell(column) if header else "" for column in range(self.width)]
+        self.labels = list(map(_label, self.titles))
+
+    def refusal(self, cause: str, flag: str) -> InputError:
+        row = self.header or self.sample[0]
+        listed = ", ".join(f"{n} {cell[:40]!r}" for n, cell in enumerate(row.cells[:20], 1))
+        return InputError(
+            f"{self.source}, line {row.line}: {cause}. Its columns are {listed}. Give {flag} "
+            "the name or number of the right one, or make the header 'filename,start_date'."
+        )
+
+    def named(self, name: str | None, flag: str) -> int | None:
+        if name is None:
+            return None
+        found = [c for c, title in enumerate(self.titles) if title == name]
+        found = found or [
+            c for c, label in enumerate(self.labels) if label and label == _label(name)
+        ]
+        if len(found) == 1:
+            return found[0]
+        if name.isdecimal() and len(name) < 6 and 1 <= int(name) <= self.width:
+            return int(name) - 1
+        raise self.refusal(f"{'more than one' if found else 'no'} column is {name!r}", flag)
+
+    def share(self, column: int, test: Callable[[str], object]) -> float:
+        cells = [cell for row in self.sample if (cell := row.cell(column))]
+        return sum(bool(test(cell)) for cell in cells) / max(len(cells), 1)
+
+    def file_column(self, is_name: Callable[[str], bool], is_found: Callable[[str], bool]) -> int:
+        merits = [
+            (self.share(c, is_found) > 0, label in _FILE_LABELS, self.share(c, is_name))
+            for c, label in enumerate(self.labels)
+        ]
+        if not any(max(merits)):
+            raise self.refusal("no column holds file names", "--file-column")
+        return merits.index(max(merits))
+
+    def time_columns(self, selection: Selection, file: int) -> tuple[int, ...]:
+        date = self.named(selection.date_column, "--date-column")
+        time = self.named(selection.time_column, "--time-column")
+        if date is not None and time is not None:
+            return tuple(dict.fromkeys((date, time)))
+        free = [c for c in range(self.width) if c not in (file, date, time)]
+        free = [c for c in free if self.labels[c] not in _ZONE_LABELS]
+        free = [c for c in free if not any(map(_NOT_START.search, words(self.titles[c])))]
+        kinds = {column: self.kind(column) for column in range(self.width)}
+        dates, clocks, full, other = ([c for c in free if kinds[c] == kind] for kind in _KINDS)
+        other = [c for c in other if _TIME.search(self.labels[c]) or self.width == 2]
+        if time is not None:
+            needs_date = kinds[time] == "clock" and (dates or other)
+            return (self.only(dates or other, "--date-column"), time) if needs_date else (time,)
+        if date is None:
+            starts = [c for c in full + dates + other if _START.search(self.labels[c])]
+            known = [c for c in starts if c in full] or [c for c in starts if c in dates]
+            date = self.only(known or starts or full or dates or other[:2], "--time-column", other)
+        if kinds[date] == "full":
+            return (date,)
+        clocks = clocks or [c for c in other if c != date and self.labels[c] in ("time", "heure")]
+        return (date, self.only(clocks, "--time-column")) if clocks else (date,)
+
+    def kind(self, column: int) -> str:
+        labelled = bool(_TIME.search(self.labels[column])) or self.width == 2
+        shares = {
+            k: self.share(column, lambda cell, k=k: _kind(cell, labelled) == k) for k in _KINDS
+        }  # type: ignore[misc]
+        if shares["full"] and shares["full"] + shares["date"] >= 0.5:
+            return "full"  # some programs write midnight as a date alone
+        return next((kind for kind in ("date", "clock") if shares[kind] >= 0.5), "other")
+
+    def only(self, columns: list[int], flag: str, unread: list[int] | None = None) -> int:
+        if unread and [self.labels[c] for c in columns] in (["date", "time"], ["time", "date"]):
+            return self.labels.index("date")
+        for preferred in (_START, re.compile("utc|gmt")):
+            columns = [c for c in columns if preferred.search(self.labels[c])] or columns
+        if len(columns) != 1:
+            cause = "more than one column could be" if columns else "no column holds"
+            raise self.refusal(f"{cause} the start time", flag)
+        return columns[0]
+
+
+_KINDS = ("date", "clock", "full", "other")
+
+
+def _kind(cell: str, labelled: bool) -> str:
+    """Bare digits may be a size or a serial number, so they count only under a fitting label."""
+    cell = " ".join(cell.split())
+    if not labelled and re.fullmatch(r"[\d.]+", cell) and cell.count(".") < 2:
+        return "other"
+    if fields := spelled_fields(cell):
+        return "full" if fields.get("H") or fields.get("s") else "date"
+    clock = re.fullmatch(CLOCK, cell, re.I | re.A)
+    return "clock" if clock and (clock["M"] or clock["p"]) else "other"
