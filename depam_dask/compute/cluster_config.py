@@ -17,6 +17,7 @@ from dask.utils import parse_bytes
 from distributed.system import MEMORY_LIMIT
 
 from depam_dask.errors import InputError
+from depam_dask.text import read_text
 
 ONE_THREAD_EACH = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMEXPR")
@@ -100,8 +101,6 @@ def load_cluster(cluster: str | PathLike) -> ClusterConfig:
             f"There is no cluster or file called {source!r}. Give a Dask YAML file, or one of: "
             f"{', '.join(['local', *named])}."
         )
-    from depam_dask.text import read_text
-
     text = read_text(file, limit=LARGEST_FILE)
     try:
         return _checked(source if source in named else str(file), yaml.load(text, _Loader))

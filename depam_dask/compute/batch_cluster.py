@@ -1,0 +1,143 @@
+"""A dask-jobqueue cluster that speaks TLS and keeps its jobs alive."""
+
+import logging
+import math
+import shutil
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import dask
+import psutil
+import yaml
+from distributed import Security
+from distributed.utils import NoOpAwaitable
+
+from depam_dask.compute.batch_systems import BATCH_SYSTEMS
+from depam_dask.compute.cluster_config import ClusterConfig
+from depam_dask.compute.dashboard_link import OwnDashboard
+from depam_dask.compute.job_keeper import JobKeeper
+from depam_dask.compute.job_record import JobRoll
+from depam_dask.compute.job_scripts import (
+    CERTIFICATE,
+    DASK_SETTINGS,
+    KEY,
+    cluster_class,
+    job_keywords,
+    log_file,
+    worker_script,
+)
+from depam_dask.compute.job_watchdog import JobWatchdog
+from depam_dask.compute.private_files import private_folder, write_private
+from depam_dask.errors import ClusterError, InputError
+
+
+class _KeptJobs(OwnDashboard):
+    """Hands a JobQueueCluster's scaling to a JobKeeper."""
+
+    asynchronous: bool
+    _job_kwargs: dict[str, Any]
+    keeper: JobKeeper
+    cleanup: ExitStack
+
+    def scale(self, n: int | None = None, jobs: int = 0) -> Any:
+        """Keep `jobs` jobs, or enough of them for `n` worker processes."""
+        self.keeper.wanted = jobs if n is None else math.ceil(n / self._job_kwargs["processes"])
+        return NoOpAwaitable() if self.asynchronous else None
+
+    def adapt(self, *args: Any, **kwargs: Any) -> None:
+        raise InputError("This cluster keeps a fixed number of jobs: use scale(jobs=N).")
+
+    def watch(self) -> str | None:
+        """Say what the cluster is waiting for; raise ClusterError if it waits in vain."""
+        waiting = self.keeper.watch()
+        if self.scheduler.workers and not self.scheduler.running and not waiting:
+            return "the workers are retiring, or short of memory"
+        return waiting
+
+    def close(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            self.cleanup.close()
+        finally:
+            closing = super().close(*args, **kwargs)  # type: ignore[misc]
+        return closing
+
+
+def start_batch_cluster(config: ClusterConfig, jobs: int, scheduler_options: dict) -> Any:
+    """Start the scheduler here, and return once the batch system has taken the first job."""
+    system = BATCH_SYSTEMS[str(config.system)]
+    system.require()
+    options = _listening(config, scheduler_options)
+    with ExitStack() as on_failure:
+        cleanup = on_failure.enter_context(ExitStack())
+        security = Security.temporary()
+        folder = _workers_folder(config, security)
+
+        def write_script(name: str) -> tuple[Path, tuple[Path, ...]]:
+            address = cluster.scheduler.contact_address or cluster.scheduler.address
+            text = worker_script(config, address, name, folder)
+            script = write_private(folder / f"{name}.sh", text)
+            return script, (log_file(config, folder, name), folder / f"{name}.out")
+
+        def remove_folder() -> None:
+            if not (keeper.failure and any(folder.glob("*.log"))):  # The error points to these.
+                shutil.rmtree(folder, ignore_errors=True)
+
+        keeper = JobKeeper(system, write_script, JobWatchdog(system.cancel_command, folder / KEY))
+        cleanup.callback(remove_folder)
+        cleanup.callback(keeper.close)
+        options["plugins"] = [*options["plugins"], JobRoll(keeper.jobs)]
+        base = cluster_class(config)
+        kept = type(base.__name__, (_KeptJobs, base), {"keeper": keeper, "cleanup": cleanup})
+        try:
+            cluster = kept(
+                security=_with_files(security, folder),
+                scheduler_options=options,
+                silence_logs=logging.ERROR,
+                **job_keywords(config.job),
+            )
+        except RuntimeError as error:
+            raise ClusterError(f"{error}. Check scheduler-options in {config.source}.") from error
+        on_failure.callback(cluster.close)
+        cluster.scale(jobs=jobs)
+        keeper.answered.wait()
+        keeper.watch()
+        on_failure.pop_all()
+    return cluster
+
+
+def _listening(config: ClusterConfig, options: dict[str, Any]) -> dict[str, Any]:
+    """The scheduler's options, with an address that the nodes can reach, and always TLS."""
+    options = options | {"protocol": "tls://"}
+    options.pop("security", None)
+    if "host" in options:
+        return options
+    interface = options.get("interface", config.job.get("interface"))
+    if interface is None:
+        return options | {"host": socket.gethostname()}
+    if interface not in (present := psutil.net_if_addrs()):
+        raise InputError(
+            f"The cluster {config.source} uses the network interface {interface}, and this "
+            f"machine has only {', '.join(present)}. Use `depam submit` to run on a node that "
+            "has it, or change `interface` in the cluster file."
+        )
+    return options
+
+
+def _workers_folder(config: ClusterConfig, security: Any) -> Path:
+    """A new folder that only this user can enter, with what the workers must read."""
+    settings: dict[str, Any] = {}
+    dask.config.set(config.dask_settings, config=settings)
+    folder = private_folder(config, "cluster-")
+    write_private(folder / CERTIFICATE, security.tls_ca_file)
+    write_private(folder / KEY, security.tls_worker_key)
+    write_private(folder / DASK_SETTINGS, yaml.safe_dump(settings))
+    return folder
+
+
+def _with_files(security: Any, folder: Path) -> Security:
+    """Name the workers' files, or dask-jobqueue would write its own in the current folder."""
+    security.tls_ca_file = security.tls_worker_cert = str(folder / CERTIFICATE)
+    security.tls_worker_key = str(folder / KEY)
+    return security

@@ -1,0 +1,101 @@
+"""Submit a run itself as a batch job."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from depam_dask.compute.batch_systems import BATCH_SYSTEMS
+from depam_dask.compute.cluster_config import load_cluster
+from depam_dask.compute.clusters import job_script
+from depam_dask.compute.dashboard_link import listening_address
+from depam_dask.compute.job_scripts import driver_script, log_file, quote
+from depam_dask.compute.private_files import private_folder, write_private
+from depam_dask.compute.run_arguments import as_arguments, as_toml, without_credentials
+from depam_dask.errors import InputError
+from depam_dask.locations import is_url
+from depam_dask.settings import resolve_settings
+
+SETTINGS = "settings.toml"
+
+
+def submit(audio: str | os.PathLike, store: str | os.PathLike, **keywords: Any) -> str | None:
+    """Submit `run` as a batch job, which then submits the jobs of its workers.
+
+    If the job reaches its walltime, submit it again: the run resumes.
+
+    Parameters
+    ----------
+    audio : str or path
+        A folder, a glob, a file or a URL.
+    store : str or path
+        The Zarr store to write, resume or extend.
+    **keywords
+        Those of `run`. `cluster` is required. With `dry_run`, the scripts are only printed.
+
+    Returns
+    -------
+    str or None
+        The job's id; None for a dry run.
+
+    Raises
+    ------
+    InputError
+        If a setting is wrong. Nothing is submitted.
+    ClusterError
+        If the batch system rejects the job.
+    """
+    settings = resolve_settings(**keywords)
+    execution = settings.execution
+    config = load_cluster(execution.cluster or "local")
+    if config.system is None:
+        raise InputError(
+            "Submitting needs a batch system. Give --cluster datarmor, datarmor-local, pbs, "
+            "slurm, or a Dask YAML file with a jobqueue section."
+        )
+    if not isinstance(audio, str | os.PathLike):
+        raise InputError("A batch job takes its audio as one folder, glob, file or URL.")
+    listening_address(execution.dashboard_address)
+    audio, store = (os.path.expanduser(without_credentials(place)) for place in (audio, store))
+    flags, unflagged = as_arguments(keywords | {"dry_run": None})
+
+    def script(folder: Path) -> str:
+        file = [f"--config={folder / SETTINGS}"] if unflagged else []
+        arguments = [f"--output={store}", *flags, *file, "--", audio]
+        return driver_script(config, arguments, log_file(config, folder, "driver"))
+
+    if execution.dry_run:
+        print(f"# The driver's job\n{script(config.shared_folder / 'submit-XXXXXXXX')}")
+        if unflagged:
+            print(f"# {SETTINGS}, which only you can read, has: {', '.join(unflagged)}\n")
+        print(f"# The workers' jobs\n{job_script(config.source, execution.jobs)}", end="")
+        return None
+
+    _require_present(audio, settings.selection.timestamps)
+    system = BATCH_SYSTEMS[config.system]
+    system.require()
+    folder = private_folder(config, "submit-")
+    try:
+        if unflagged:
+            write_private(folder / SETTINGS, as_toml(unflagged))
+        job = system.submit(write_private(folder / "driver.sh", script(folder)))
+    except Exception:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    if not execution.quiet:
+        again = "the same command" + (" without --overwrite" if execution.overwrite else "")
+        print(
+            f"Submitted job {job}.\n"
+            f"  Its log, with the dashboard's link: {log_file(config, folder, 'driver')}\n"
+            f"  Progress: depam status {quote(store)}\n"
+            f"  To stop it: {system.cancel_command} {job}\n"
+            f"  If it ends before the run does, {again} resumes."
+        )
+    return job
+
+
+def _require_present(*locations: Any) -> None:
+    """A mistyped path should not wait in the queue to be found out."""
+    for location in map(os.fspath, filter(None, locations)):
+        if not (is_url(location) or set(location) & set("*?[") or os.path.exists(location)):
+            raise InputError(f"{location} does not exist. Check the path.")
