@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from numbers import Integral
@@ -139,6 +140,12 @@ class _Loader(yaml.SafeLoader):
         plain = re.fullmatch(r"[-+]?(0|[1-9][\d_]*)", node.value)
         return self.construct_yaml_int(node) if plain else node.value
 
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        keys = Counter(key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode))
+        if twice := [key for key, times in keys.items() if times > 1]:
+            raise ValueError(f"{twice[0]} is set twice in one section. Keep one of them.")
+        return super().construct_mapping(node, deep)
+
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.integer)
 
@@ -150,6 +157,8 @@ def _checked(source: str, document: Any) -> ClusterConfig:
     if not isinstance(local, bool):
         raise ValueError("depam.local must be true or false.")
     sections = _section(document.pop("jobqueue", None), "jobqueue")
+    if stray := sorted({*document, *sections} & {*_KEYS["pbs"], *_KEYS["slurm"]}):
+        raise ValueError(f"{stray[0]} belongs under jobqueue.pbs or jobqueue.slurm: indent it.")
     settings = _DASK_SETTINGS | dict(_dotted(document))
     systems = [system for system in _KEYS if system in sections]
     if len(systems) > 1:  # A copy of dask-jobqueue's own file has every system, most left blank.

@@ -10,12 +10,12 @@ from os import PathLike
 from distributed import Client, default_client
 
 from depam_dask.compute.borrowed_cluster import BorrowedWatch, connect
+from depam_dask.compute.clusters import ClusterClient, open_cluster
 from depam_dask.compute.dashboard import DepamPage, page_state
 from depam_dask.compute.dashboard_link import link_lines
 from depam_dask.compute.installations import InstallationCheck
 from depam_dask.compute.lost_workers import ForgiveLostWorkers
 from depam_dask.compute.progress import Progress
-from depam_dask.compute.start import ClusterClient, open_cluster
 from depam_dask.errors import ClusterError, InputError
 
 RUN_TASKS = ("read-and-measure", "write-store")
