@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from depam_dask.analysis.export import export
     from depam_dask.analysis.report import report
     from depam_dask.calibration import Calibration
+    from depam_dask.compute.clusters import start_cluster
     from depam_dask.compute.run import run
-    from depam_dask.compute.start import start_cluster
     from depam_dask.compute.submit import submit
     from depam_dask.lazy.audio import open_audio, pressure
     from depam_dask.lazy.features import features, hmd, psd, spl, tol
@@ -43,7 +43,7 @@ _HOMES = {
     "run": "compute.run",
     "scan": "recordings.scan",
     "spl": "lazy.features",
-    "start_cluster": "compute.start",
+    "start_cluster": "compute.clusters",
     "status": "store.status",
     "submit": "compute.submit",
     "to_store": "store.cubes",

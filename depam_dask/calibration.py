@@ -22,6 +22,7 @@ CALIBRATION_KEYWORDS = {
 }
 _FLAGS = {field: "--" + name.replace("_", "-") for name, field in CALIBRATION_KEYWORDS.items()}
 _LARGEST_DECIBELS = 400
+_WIDEST_SPREAD_DECIBELS = 70
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,6 +161,8 @@ def _normalised(field: str, value: Any) -> Any:
         if isinstance(value, str | Mapping) or not np.ndim(value):
             return convert(value)
         first, *others = map(convert, value)
+        if field == "end_to_end" and np.ptp([first, *others]) > _WIDEST_SPREAD_DECIBELS:
+            raise ValueError  # "172,8" is one number with a decimal comma
         return (first, *others) if others else first
     except InputError:
         raise

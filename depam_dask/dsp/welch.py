@@ -26,7 +26,7 @@ def mean_density(rows: Rows, windowing: Windowing, rate: float) -> Floats:
         taper = windowing.weights(np.float32)
         compiled.loops.sum_power(
             *(rows.samples, rows.offsets, usable, taper, windowing.hop, windowing.nfft),
-            *(plan, plan.scratch(), sums),
+            *(*plan, plan.scratch(), sums),
         )
         sums *= _two_sided_scale(windowing, rate)
     else:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from depam_dask.dsp import compiled
 from depam_dask.recordings.recording import PcmLayout
 
 
@@ -20,6 +21,11 @@ def decode_pcm(
 
     Floats pass as they are, infinite or not.
     """
+    common = layout.kind == "int" and layout.width in (2, 3) and not layout.big_endian
+    if compiled.loops and common and out.dtype == np.float32:
+        for row, channel in zip(out, channels, strict=True):
+            compiled.loops.decode(raw, layout.width, n_channels, channel, row)
+        return
     order = ">" if layout.big_endian else "<"
     samples = raw.reshape(-1, n_channels, layout.width)
     for row, channel in zip(out, channels, strict=True):

@@ -80,7 +80,7 @@ static PyObject *sum_power(PyObject *self, PyObject *args)
     enum { ROWS, OFFSETS, USABLE, TAPER, PASSES, TWIDDLES, LANE_TWIDDLES, BINS, SCRATCH, SUMS, N };
     Py_buffer b[N];
     Py_ssize_t hop, nfft;
-    if (!PyArg_ParseTuple(args, "y*y*y*y*nn(y*y*y*y*)w*w*", b + ROWS, b + OFFSETS, b + USABLE,
+    if (!PyArg_ParseTuple(args, "y*y*y*y*nny*y*y*y*w*w*", b + ROWS, b + OFFSETS, b + USABLE,
                           b + TAPER, &hop, &nfft, b + PASSES, b + TWIDDLES, b + LANE_TWIDDLES,
                           b + BINS, b + SCRATCH, b + SUMS))
         return NULL;

@@ -1,0 +1,78 @@
+"""Everything that a run decides and checks before any work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depam_dask.compute.memory import machine_bytes, require_memory, worker_bytes
+from depam_dask.compute.workers import core_count, runs_here
+from depam_dask.errors import InputError
+from depam_dask.measure.deployment import Deployment, lay_out, warn
+from depam_dask.measure.description import cube_attributes, time_coverage
+from depam_dask.measure.measurement import Measurement, build_measurement, look_up_features
+from depam_dask.recordings.catalog import build_catalog
+from depam_dask.settings import Settings
+from depam_dask.store.folder import StoreFolder
+from depam_dask.store.layout import Layout, Sharding
+from depam_dask.store.lifecycle import holds_store
+from depam_dask.store.resuming import with_known_lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What is to be computed, from what, into what."""
+
+    settings: Settings
+    folder: StoreFolder
+    deployment: Deployment
+    measurement: Measurement
+    layout: Layout
+    row_seconds: NDArray[np.float32]  # of audio
+    worker_bytes: int
+    cores: int | None  # of this machine; None on a cluster
+
+
+def make_plan(
+    audio: Any, store: Any, settings: Settings, on_scan: Callable[[int, int], None] | None = None
+) -> Plan:
+    """Read the headers and check everything against them. Nothing is written."""
+    look_up_features(settings)
+    if not str(store).strip():
+        raise InputError("The store has no name. Give -o a folder to make, such as out.zarr.")
+    folder = StoreFolder(store, settings.selection.storage_options)
+    resuming = holds_store(folder) and not settings.execution.overwrite
+    cluster_bytes = _cluster_bytes(settings)
+    catalog = build_catalog(audio, settings.selection, on_scan)
+    deployment = lay_out(with_known_lengths(catalog, folder) if resuming else catalog, settings)
+    for message in deployment.warnings:
+        warn(message)
+    measurement = build_measurement(settings, deployment.signal, warn)
+    layout = _layout(settings, deployment, measurement)
+
+    needed, cores = worker_bytes(deployment.timeline, measurement, layout.sharding), None
+    if runs_here(settings.execution):
+        cores = settings.execution.workers or max(1, min(core_count(), machine_bytes() // needed))
+        require_memory(needed, machine_bytes(), cores)
+    require_memory(needed, cluster_bytes)
+    seconds = deployment.timeline.audio_seconds()
+    return Plan(settings, folder, deployment, measurement, layout, seconds, needed, cores)
+
+
+def _layout(settings: Settings, deployment: Deployment, measurement: Measurement) -> Layout:
+    times = deployment.timeline.times
+    variables, coordinates = measurement.variables(), measurement.coordinates()
+    attributes = cube_attributes(settings, measurement)
+    attributes |= time_coverage(times, attributes["depam_row_seconds"])
+    sharding = Sharding.of(variables, attributes["depam_row_step_seconds"])
+    return Layout(times, variables, coordinates, frozenset(coordinates), attributes, sharding)
+
+
+def _cluster_bytes(settings: Settings) -> int | None:
+    if not settings.execution.cluster:
+        return None
+    from depam_dask.compute.clusters import cluster_memory_per_thread
+
+    return cluster_memory_per_thread(settings.execution.cluster)

@@ -1,0 +1,171 @@
+"""From recordings to a store: what ``depam run`` and `depam.run` do."""
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depam_dask.compute import summaries
+from depam_dask.compute.dispatch import Dispatcher
+from depam_dask.compute.display import Display, open_display
+from depam_dask.compute.memory import require_memory
+from depam_dask.compute.plan import Plan, make_plan
+from depam_dask.compute.preview import PreviewGrid
+from depam_dask.compute.tally import Tally
+from depam_dask.compute.tasks import WriteBlock
+from depam_dask.compute.workers import Workers, open_workers
+from depam_dask.errors import InputError, StorageError
+from depam_dask.measure.deployment import warn, warn_of_problems
+from depam_dask.settings import Settings, resolve_settings
+from depam_dask.store import lifecycle
+from depam_dask.store.blocks import clear_rows
+from depam_dask.store.ledger import problems_by_name, stored_recordings, write_ledger
+from depam_dask.store.lock import Guard, locked
+from depam_dask.store.resuming import Resumption, plan_resumption
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def run(audio: Any, store: Any, **keywords: Any) -> "xr.Dataset | None":
+    """Compute features of recordings into a Zarr store, and open it.
+
+    The same call again resumes a run that was cut short, and extends the store with new files.
+
+    Parameters
+    ----------
+    audio : path, glob, URL or list of paths
+        A folder is searched recursively.
+    store : path or URL
+    **keywords
+        The flags of ``depam run`` with ``_`` for ``-``, and also `calibration` (a
+        `Calibration`) and `storage_options` (for fsspec). `features` may hold `Feature`
+        objects. An active Dask client is used, unless `workers` or `cluster` is given.
+
+    Returns
+    -------
+    Dataset
+        The store, opened lazily; None with `dry_run`.
+    """
+    settings = resolve_settings(**keywords)
+    execute(audio, store, settings)
+    if settings.execution.dry_run:
+        return None
+    from depam_dask.store.reading import open_store
+
+    return open_store(store, settings.selection.storage_options)
+
+
+def execute(audio: Any, store: Any, settings: Settings) -> None:
+    """Plan and make the run, and tell the user how it goes."""
+    began, execution = time.monotonic(), settings.execution
+    with open_display(execution.quiet and not execution.dry_run) as display:
+        plan = make_plan(audio, store, settings, display.scanning)
+        if execution.dry_run:
+            warn_of_problems(problems_by_name(plan.deployment.catalog.recordings))
+            display.say(summaries.whole_plan(plan, _resumption(plan)))
+            return
+        display.say(summaries.inputs(plan))
+        with locked(plan.folder, display.say) as guard:
+            tally = _bring_up_to_date(plan, guard, display)
+            problems = problems_by_name(stored_recordings(plan.folder))
+            lifecycle.mark_finished(plan.folder, not (tally and tally.failures), problems)
+        display.finish()
+        _conclude(plan, tally, problems, display.say, time.monotonic() - began)
+
+
+def _resumption(plan: Plan) -> Resumption | None:
+    if plan.settings.execution.overwrite or not lifecycle.holds_store(plan.folder):
+        return None
+    return plan_resumption(plan.folder, plan.layout, plan.deployment)
+
+
+def _bring_up_to_date(plan: Plan, guard: Guard, display: Display) -> Tally | None:
+    resumption = _resumption(plan)
+    done = resumption.done if resumption else np.zeros(len(plan.layout.times), bool)
+    if resumption:
+        display.say(summaries.resuming(resumption))
+    signal = plan.deployment.signal
+    samples = plan.row_seconds * (
+        signal.rate * len(signal.channels) * signal.row_length / signal.row_step
+    )
+    if done.all():
+        _prepare_store(plan, resumption, guard)
+        return None
+    work = int(samples.sum(where=~done, dtype=float))
+    # Workers first: a cluster that won't start must not cost the store that it was to replace.
+    with open_workers(plan.settings.execution, plan.cores, work, display.say) as workers:
+        require_memory(plan.worker_bytes, None if plan.cores else workers.memory_per_thread())
+        workers.check()
+        _prepare_store(plan, resumption, guard)
+        sharding = (resumption or plan).layout.sharding
+        grid = PreviewGrid.of(plan.layout) if workers.watched else None
+        writer = WriteBlock(plan.folder, sharding, guard, grid)
+        return _compute(plan, done, samples, writer, workers, display)
+
+
+def _prepare_store(plan: Plan, resumption: Resumption | None, guard: Guard) -> None:
+    """The catalog comes last: until it is replaced, the next run sees the same work to do."""
+    folder, layout = plan.folder, (resumption or plan).layout
+    lifecycle.remove_leftovers(folder, ("time", *layout.variables, *layout.constants))
+    if not resumption:
+        lifecycle.remove_store(folder)
+    elif len(resumption.outdated) or not resumption.done.all():
+        lifecycle.set_attributes(folder, depam_status="partial")
+        clear_rows(folder, layout.sharding, resumption.outdated, guard)
+    if not resumption or resumption.grows:
+        lifecycle.write_layout(folder, layout)
+    recordings = (resumption or plan.deployment.catalog).recordings
+    write_ledger(folder, recordings, layout.attributes, resumable=True)
+
+
+def _compute(
+    plan: Plan,
+    done: NDArray[np.bool_],
+    samples: NDArray[np.floating],
+    writer: WriteBlock,
+    workers: Workers,
+    display: Display,
+) -> Tally:
+    problems = problems_by_name(plan.deployment.catalog.recordings)
+    tally = Tally(plan.folder.name, plan.row_seconds, done, problems, writer.preview)
+
+    def show() -> None:
+        progress = tally.snapshot(workers.check())
+        display.show(progress)
+        workers.publish(progress)
+
+    Dispatcher(
+        *(plan.deployment.timeline, plan.measurement, writer, workers),
+        on_measured=tally.add_measured,
+        on_written=tally.add_written,
+        on_tick=show,
+    ).run(~done, samples)
+    show()
+    return tally
+
+
+def _conclude(
+    plan: Plan,
+    tally: Tally | None,
+    problems: dict[str, tuple[str, ...]],
+    say: Callable[[str], None],
+    seconds: float,
+) -> None:
+    warn_of_problems(problems)
+    if tally and tally.failures:
+        warn_of_problems(
+            {name: [text] for name, text in tally.failures.items() if name not in problems}
+        )
+        raise StorageError(
+            f"{len(tally.failures)} file(s) could not be read from the storage, first "
+            f"{min(tally.failures)}. {tally.rows_left:,} rows of {plan.folder.name} are left to do: "
+            "give the same command again once the files can be read."
+        )
+    if problems and plan.settings.selection.strict:
+        raise InputError(f"{min(problems)} has a problem. Mend it, or leave out --strict.")
+    if "clipped" in plan.layout.variables and (message := summaries.clipping(plan)):
+        warn(message)
+    say(summaries.outcome(plan, tally.computed if tally else None, seconds, problems))

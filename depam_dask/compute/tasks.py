@@ -1,0 +1,97 @@
+"""The two tasks of a run: measure some rows, and write measured rows into their block."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depam_dask.compute.preview import PreviewGrid, Strip
+from depam_dask.measure.measurement import Measurement, Values
+from depam_dask.recordings.row_reader import Problem, RowReader
+from depam_dask.recordings.timeline import Timeline
+from depam_dask.store.blocks import write_rows
+from depam_dask.store.folder import StoreFolder
+from depam_dask.store.layout import Sharding
+from depam_dask.store.ledger import record_problems
+from depam_dask.store.lock import Guard
+
+CHUNK_SAMPLES = 2**20  # read at a time, so that they are still in the cache when transformed
+
+
+class Measured(NamedTuple):
+    """Results for consecutive rows. Effort is NaN in those that the storage would not give."""
+
+    first_row: int
+    times: NDArray[np.int64]
+    values: Values
+    problems: set[Problem]
+    failures: dict[str, str]
+
+
+class Written(NamedTuple):
+    """The little that goes back to the driver."""
+
+    rows_left: NDArray[np.intp]
+    problems: set[Problem]
+    failures: dict[str, str]
+    strips: list[Strip]
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureRows:
+    """Read and measure a part of the timeline, a chunk at a time, as the lazy cube does."""
+
+    first_row: int
+    timeline: Timeline
+    measurement: Measurement
+
+    def __call__(self) -> Measured:
+        timeline, dtype = self.timeline, self.measurement.method.analysis.precision
+        shapes = self.measurement.shapes.items()
+        values: Values = {n: np.full((len(timeline), *s), np.nan, dtype) for n, s in shapes}
+        values["effort"] = np.zeros(len(timeline))
+        step = min(len(timeline), timeline.rows_holding(CHUNK_SAMPLES))
+        buffer = np.empty((step, len(timeline.channels), timeline.row_length), dtype)
+        with RowReader() as reader:
+            for start in range(0, len(timeline), step):
+                chunk = timeline[start : start + step]
+                if not len(chunk.spans):
+                    continue
+                samples = buffer[: len(chunk)]
+                sound = reader.read(chunk, samples)
+                if not sound.all():
+                    samples[~sound] = np.nan
+                for name, result in self.measurement(samples).items():
+                    values[name][start : start + step] = result
+                values["effort"][start : start + step][~sound] = np.nan
+        return Measured(self.first_row, timeline.times, values, reader.problems, reader.failures)
+
+
+@dataclass(frozen=True, eq=False)
+class WriteBlock:
+    """Write measured parts of one block."""
+
+    folder: StoreFolder
+    sharding: Sharding
+    guard: Guard
+    preview: PreviewGrid | None
+
+    def __call__(self, *parts: Measured) -> Written:
+        block = parts[0].first_row // self.sharding.rows
+        problems = {problem for part in parts for problem in part.problems}
+        if problems:  # before the rows count as done, or a kill could lose them
+            record_problems(self.folder, block, problems)
+        pieces = [(self._rows(part), part.values) for part in parts]
+        write_rows(self.folder, self.sharding, block, pieces, self.guard)
+        left = [part.first_row + np.flatnonzero(np.isnan(part.values["effort"])) for part in parts]
+        failures = {name: text for part in parts for name, text in part.failures.items()}
+        return Written(np.concatenate(left), problems, failures, self._strips(parts))
+
+    def _rows(self, part: Measured) -> slice:
+        first = part.first_row % self.sharding.rows
+        return slice(first, first + len(part.times))
+
+    def _strips(self, parts: Sequence[Measured]) -> list[Strip]:
+        return [self.preview.strip(p.times, p.values) for p in parts] if self.preview else []

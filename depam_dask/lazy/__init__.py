@@ -1,0 +1,1 @@
+"""The lazy xarray layer: audio and features as Dask-backed arrays."""

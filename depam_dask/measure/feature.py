@@ -1,0 +1,73 @@
+"""A feature: a NumPy function, with its name, units and axis."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from depam_dask.errors import InputError
+from depam_dask.measure.segments import Segments
+
+AGGREGATES = ("power", "exposure", "max", "mean")
+NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+
+
+class Array(NamedTuple):
+    """A coordinate, or the description of a variable, in the terms of both xarray and Zarr."""
+
+    dims: tuple[str, ...]
+    values: NDArray[Any]
+    attrs: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A measure of your own, computed in the same pass as the others and stored like them.
+
+    Parameters
+    ----------
+    name : str
+        The variable's name in the cube.
+    function : callable
+        Takes some rows, as an object with ``samples`` and ``pressure`` (time, channel, sample),
+        ``psd`` (time, channel, frequency; in µPa²/Hz), ``frequency`` and ``rate``. Missing audio
+        is NaN. Returns an array (time, channel), or (time, channel, n) with `dim`. A row's
+        value must not depend on the other rows.
+    units, long_name : str
+        For the store and the plots. With no calibration, "µPa" becomes "full scale".
+    aggregate : {"mean", "power", "exposure", "max"}
+        How rows combine over a period: a plain mean, a mean or a sum in power (for levels in
+        dB), or the largest.
+    dim : str, optional
+        The name of a third axis.
+    coords : array, optional
+        Its labels, needed with `dim`.
+
+    Examples
+    --------
+    >>> def crest(segments):
+    ...     p = segments.pressure
+    ...     return np.nanmax(abs(p), axis=-1) / np.sqrt(np.nanmean(p**2, axis=-1))
+    >>> crest_factor = Feature("crest_factor", crest, units="1")
+    """
+
+    name: str
+    function: Callable[[Segments], ArrayLike]
+    _: KW_ONLY
+    units: str
+    long_name: str = ""
+    aggregate: Literal["mean", "power", "exposure", "max"] = "mean"
+    dim: str | None = None
+    coords: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in filter(None, (self.name or "?", self.dim)):
+            if not NAME.fullmatch(name):
+                raise InputError(f"{name!r} can't name a variable. Use letters, digits and _.")
+        if self.aggregate not in AGGREGATES:
+            raise InputError(f"{self.name}: aggregate must be one of {', '.join(AGGREGATES)}.")
+        if np.ndim(self.coords) != (self.dim is not None):
+            raise InputError(f"{self.name}: give dim and a list of coords together, or neither.")

@@ -1,0 +1,129 @@
+"""The analysis settings made exact for one sample rate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depam_dask.calibration import Calibration
+from depam_dask.dsp.bands import Bands, third_octave_bands
+from depam_dask.dsp.levels import to_power
+from depam_dask.dsp.windows import Windowing
+from depam_dask.errors import InputError
+from depam_dask.settings.groups import Analysis
+
+Table = TypeVar("Table")
+
+LONGEST_TRANSFORM = 2**25
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What the rows to be measured are like."""
+
+    rate: int
+    row_length: int
+    row_step: int
+    channels: tuple[int, ...]
+    channel_count: int  # of the files
+    bits: int  # of the coarsest file; 0 for floats
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """Everything that a feature's kernel may need, apart from the samples."""
+
+    signal: Signal
+    analysis: Analysis
+    calibration: Calibration
+    windowing: Windowing
+    _tables: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The tables are quicker to make again than to send with each task.
+        return Method, (self.signal, self.analysis, self.calibration, self.windowing)
+
+    @property
+    def featureengine(self) -> bool:
+        return self.analysis.convention == "featureengine"
+
+    @property
+    def band_windowing(self) -> Windowing:
+        """Bands need bins of 1 Hz or finer: the analysis windows, or else their own."""
+        if self.windowing.length >= self.signal.rate:
+            return self.windowing
+        return self.one_second(self.windowing.taper)
+
+    def one_second(self, taper: tuple[str | float, ...]) -> Windowing:
+        rate = self.signal.rate
+        return Windowing(rate, rate, rate, taper)
+
+    def table(self, key: Any, make: Callable[[], Table]) -> Table:
+        """Something that is the same for every chunk, made once."""
+        if key not in self._tables:
+            self._tables[key] = make()
+        return self._tables[key]
+
+    def gains(self, windowing: Windowing | None = None) -> NDArray[np.float64]:
+        """``10^(K/10)`` as (channel, 1), or (channel, bin) for a curve."""
+
+        def make() -> NDArray[np.float64]:
+            signal = self.signal
+            frequency = windowing.frequencies(signal.rate) if windowing else None
+            offsets = self.calibration.offsets(signal.channels, signal.channel_count, frequency)
+            return to_power(offsets)
+
+        return self.table(("gains", windowing), make)
+
+    def tol_range(self) -> tuple[float, float]:
+        return self.analysis.tol_range or (
+            1.0 if self.featureengine else 10.0,
+            self.signal.rate / 2,
+        )
+
+    def tol_bands(self) -> Bands:
+        (low, high), rate = self.tol_range(), self.signal.rate
+        bands = third_octave_bands(rate, low, high)
+        if low < 1 or high > rate / 2 or not len(bands.centre):
+            raise InputError(
+                f"--tol-range {low:g} {high:g} does not fit audio at {rate} Hz. Give a range from "
+                f"1 Hz up to {rate / 2:g} Hz that reaches a whole third-octave band."
+            )
+        return bands
+
+
+def resolve_windowing(analysis: Analysis, rate: int) -> Windowing:
+    """The analysis windows in samples."""
+    length = analysis.window.samples(rate)
+    overlap = analysis.overlap.samples(rate, length)
+    nfft = analysis.nfft or length
+    if length < 2:
+        raise InputError(f"--window is {length} sample(s) at {rate} Hz. Give at least 2.")
+    if overlap >= length:
+        raise InputError(
+            f"--overlap of {overlap} samples is not less than the window of {length}. "
+            "Lower it, or give a share such as 50%."
+        )
+    if nfft < length:
+        raise InputError(
+            f"--nfft {nfft} is shorter than the window of {length} samples. "
+            "Raise it, or leave it out."
+        )
+    if nfft > LONGEST_TRANSFORM:
+        raise InputError(
+            f"A transform of {nfft:,} points needs about {nfft * 64 / 1e9:,.0f} GB of memory, and "
+            f"the limit is {LONGEST_TRANSFORM:,} points. Shorten --window or --nfft."
+        )
+    windowing = Windowing(length, length - overlap, nfft, analysis.taper)
+    try:
+        weights = windowing.weights()
+        if not np.isfinite(weights).all() or not weights.any():
+            raise ValueError("it is not finite, or all zero")
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"--taper {','.join(map(str, analysis.taper))} can't be used: {error} Give a name that "
+            "scipy.signal.get_window knows, such as hann, hamming or kaiser,8."
+        ) from None
+    return windowing

@@ -1,0 +1,72 @@
+"""A chunk of rows, with the spectra that its features share."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depam_dask.dsp.rows import Rows
+from depam_dask.dsp.welch import mean_density, median_density
+from depam_dask.dsp.windows import Windowing
+from depam_dask.measure.method import Method
+
+Floats = NDArray[np.float64]
+
+
+class Segments:
+    """What a feature's function is given: some rows, all channels.
+
+    Attributes
+    ----------
+    samples : (time, channel, sample) array
+        Full scale is ±1, and missing audio is NaN. Read-only.
+    rate : int
+        Samples a second.
+    pressure, psd, frequency
+        See each. They are computed when first used, once for all features.
+    """
+
+    def __init__(self, samples: NDArray[np.floating], method: Method) -> None:
+        self.samples = samples.view()
+        self.samples.flags.writeable = False
+        self.rate = method.signal.rate
+        self.method = method
+        self.rows = Rows(self.samples.reshape(-1, samples.shape[2]), method.analysis.keep_dc)
+        self._densities: dict[tuple[Windowing, str], Floats] = {}
+
+    @cached_property
+    def pressure(self) -> NDArray[np.floating]:
+        """The waveform in µPa, less each row's mean unless DC is kept: (time, channel, sample)."""
+        pressure = self.samples - self.by_channel(self.rows.offsets)[..., None]
+        pressure *= np.sqrt(self.method.gains()).astype(pressure.dtype)
+        pressure.flags.writeable = False
+        return pressure
+
+    @property
+    def psd(self) -> Floats:
+        """The density in µPa²/Hz, not in dB: (time, channel, frequency)."""
+        return self.density(self.method.windowing)
+
+    @property
+    def frequency(self) -> Floats:
+        """The frequencies of `psd`, in Hz."""
+        return self.method.windowing.frequencies(self.rate)
+
+    def density(self, windowing: Windowing, average: str | None = None) -> Floats:
+        """The calibrated density for any windows. Each distinct window is transformed once."""
+        key = windowing, average or self.method.analysis.average
+        if key not in self._densities:
+            estimate = median_density if key[1] == "median" else mean_density
+            density = self.by_channel(estimate(self.rows, windowing, self.rate))
+            density *= self.method.gains(windowing)
+            density.flags.writeable = False
+            self._densities[key] = density
+        return self._densities[key]
+
+    def by_channel(self, values: NDArray[np.floating]) -> Floats:
+        """From one entry a row of `rows` to (time, channel, …)."""
+        return values.reshape(*self.samples.shape[:2], *values.shape[1:])  # type: ignore[return-value]
+
+    def effort(self) -> Floats:
+        """Seconds of audio in each row; in its fullest channel, where they differ."""
+        return self.rows.present.reshape(self.samples.shape[:2]).max(axis=1) / self.rate

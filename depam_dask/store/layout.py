@@ -1,0 +1,156 @@
+"""The arrays of a store: their chunks, shards and metadata."""
+
+import json
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec
+from zarr.storage import MemoryStore
+
+from depam_dask.measure.description import TIME_ATTRIBUTES
+from depam_dask.measure.feature import Array
+
+FORMAT_VERSION = 1
+METADATA = "zarr.json"
+LEDGER = "_depam"
+
+_SHARD_BYTES = 24 * 2**20
+_SHARD_ROWS = (256, 2**16)
+_CHUNK_BYTES = 2**20
+_COORDINATE_CHUNK = 2**18
+_TIME_ENCODING = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+
+
+@dataclass(frozen=True)
+class RowFormat:
+    """One row of a variable that runs along time."""
+
+    shape: tuple[int, ...]
+    dtype: str
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
+    @property
+    def fill(self) -> Any:
+        return np.nan if np.dtype(self.dtype).kind in "fc" else np.dtype(self.dtype).type(0)
+
+
+@dataclass(frozen=True)
+class Sharding:
+    """Block `n` is rows ``n·rows … (n+1)·rows`` of every variable, in one file for each."""
+
+    rows: int
+    formats: Mapping[str, RowFormat]
+
+    @classmethod
+    def of(cls, variables: Mapping[str, Array], row_step: float) -> "Sharding":
+        """A day of rows if that is not too large. It never depends on the deployment's length."""
+        formats = {
+            n: RowFormat(v.values.shape[1:], v.values.dtype.name) for n, v in variables.items()
+        }
+        rows = int(np.clip(round(86_400 / row_step), *_SHARD_ROWS))
+        pieces = math.ceil(rows * sum(f.nbytes for f in formats.values()) / _SHARD_BYTES)
+        return cls(max(1, rows // pieces), formats)
+
+    def blocks(self, n_rows: int) -> int:
+        return math.ceil(n_rows / self.rows)
+
+    def key(self, name: str, block: int) -> str:
+        return f"{name}/c.{block}" + ".0" * len(self.formats[name].shape)
+
+    def create_array(self, store: Any, name: str, n_rows: int, **keywords: Any) -> Any:
+        """Chunks split the last axis inside a shard, so that one band's year is quick to read."""
+        row = self.formats[name]
+        chunks, shards = (self.rows, *row.shape), None
+        if len(row.shape) > 1:
+            width = max(1, _CHUNK_BYTES // (self.rows * np.dtype(row.dtype).itemsize))
+            pieces = math.ceil(row.shape[-1] / width)
+            width = math.ceil(row.shape[-1] / pieces)
+            chunks = (self.rows, *[1] * (len(row.shape) - 1), width)
+            shards = (self.rows, *row.shape[:-1], width * pieces)
+        shape = (n_rows, *row.shape)
+        return _create(
+            store, name, shape, row.dtype, chunks, shards, fill_value=row.fill, **keywords
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Everything of a store but its rows."""
+
+    times: NDArray[np.int64]
+    variables: Mapping[str, Array]  # those along time, with no rows
+    constants: Mapping[str, Array]  # coordinates, and whatever else is written whole
+    coordinate_names: frozenset[str]
+    attributes: Mapping[str, Any]
+    sharding: Sharding
+
+    def files(self) -> dict[str, bytes]:
+        """Metadata and coordinates by key, the root's metadata last."""
+        files: dict[str, Any] = {}
+        store = MemoryStore(files)
+        own = {
+            "depam_format_version": FORMAT_VERSION,
+            "depam_status": "partial",
+            "depam_block_rows": self.sharding.rows,
+        }
+        zarr.create_group(store, zarr_format=3, attributes={**self.attributes, **own})
+        time = Array(("time",), self.times, TIME_ATTRIBUTES | _TIME_ENCODING)
+        for name, array in {"time": time, **self.constants}.items():
+            shape, text = array.values.shape, array.values.dtype.kind in "UOT"
+            chunks = (_COORDINATE_CHUNK,) if array.dims == ("time",) else shape
+            dtype = str if text else array.values.dtype
+            described = self._described(name, array)
+            _create(store, name, shape, dtype, chunks, None, **described)[...] = array.values
+        for name, array in self.variables.items():
+            self.sharding.create_array(store, name, len(self.times), **self._described(name, array))
+        with warnings.catch_warnings():
+            # xarray warns of a store without it; Zarr, that it is not in the specification yet.
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            zarr.consolidate_metadata(store)
+        root = json.loads(files.pop(METADATA).to_bytes())
+        content = {key: files[key].to_bytes() for key in sorted(files)}
+        return content | {METADATA: encode_metadata(root)}
+
+    def _described(self, name: str, array: Array) -> dict[str, Any]:
+        attributes = dict(array.attrs)
+        beside = sorted(
+            other
+            for other in self.coordinate_names
+            if self.constants[other].dims != (other,)
+            and set(self.constants[other].dims) <= set(array.dims)
+        )
+        if beside and name != "time" and name not in self.coordinate_names:
+            attributes["coordinates"] = " ".join(beside)
+        return {"dimension_names": array.dims, "attributes": attributes}
+
+
+def encode_metadata(document: Mapping[str, Any]) -> bytes:
+    return json.dumps(document, indent=1, sort_keys=True).encode()
+
+
+def _create(
+    store: Any, name: str, shape: Any, dtype: Any, chunks: Any, shards: Any, **keywords: Any
+) -> Any:
+    size = 1 if dtype is str else np.dtype(dtype).itemsize
+    return zarr.create_array(
+        store,
+        name=name,
+        shape=shape,
+        dtype=dtype,
+        chunks=chunks,
+        shards=shards,
+        compressors=BloscCodec(cname="lz4", clevel=5, shuffle="shuffle", typesize=size),
+        chunk_key_encoding={"name": "default", "separator": "."},  # no folder for each shard
+        zarr_format=3,
+        config={"write_empty_chunks": True},
+        **keywords,
+    )

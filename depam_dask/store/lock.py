@@ -1,0 +1,151 @@
+"""One run at a time in a store.
+
+File locks do not reach across nodes on many cluster file systems, so the holder rewrites a
+small file every few seconds. Whether it still does is seen by watching, with no trust in clocks.
+"""
+
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+from depam_dask.errors import DepamError, InputError, StorageError
+from depam_dask.store.folder import StoreFolder
+from depam_dask.store.layout import LEDGER
+
+LOCK = f"{LEDGER}/lock"
+HEARTBEAT_SECONDS = 2.0
+SILENCE_SECONDS = 20.0  # without a heartbeat, after which a run elsewhere counts as dead
+_CLOCK_ERROR_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Guard:
+    """Raises unless the run that sent it still holds the store. Writers call it each time."""
+
+    folder: StoreFolder
+    token: str
+
+    def __call__(self) -> None:
+        if not self.holds():
+            raise DepamError(
+                f"Another run has taken over {self.folder.name}, or the store was removed. "
+                "This run stops here."
+            )
+
+    def holds(self) -> bool:
+        return (_holder(self.folder) or {}).get("token") == self.token
+
+
+@contextmanager
+def locked(folder: StoreFolder, say: Callable[[str], None]) -> Iterator[Guard]:
+    """Hold the store, or refuse if a live run does."""
+    guard = Guard(folder, uuid.uuid4().hex)
+    while not folder.create(LOCK, _heartbeat(guard.token)):
+        holder = _holder(folder)
+        if holder and _alive(folder, holder, say):
+            raise InputError(
+                f"{folder.name} is in use by a live run ({_described(holder)}). "
+                "Wait for it to end or stop it; `depam status` shows how far it is."
+            )
+        if holder is not None and holder == _holder(folder):
+            folder.remove(LOCK)
+
+    stop = threading.Event()
+    beating = threading.Thread(target=_beat, args=(guard, stop), name="depam-lock", daemon=True)
+    beating.start()
+    try:
+        yield guard
+    finally:
+        stop.set()
+        beating.join()
+        with suppress(StorageError):
+            if guard.holds():
+                folder.remove(LOCK)
+
+
+def live_run(folder: StoreFolder) -> str | None:
+    """Who is writing the store, if anyone. For a run elsewhere this goes by the clocks."""
+    holder = _holder(folder)
+    if not holder:
+        return None
+    alive = _alive_here(holder)
+    if alive is None:
+        alive = time.time() - holder["time"] < SILENCE_SECONDS
+    return _described(holder) if alive else None
+
+
+def _beat(guard: Guard, stop: threading.Event) -> None:
+    while not stop.wait(HEARTBEAT_SECONDS):
+        with suppress(StorageError):
+            if not guard.holds():
+                return
+            guard.folder.write(LOCK, _heartbeat(guard.token))
+
+
+def _heartbeat(token: str) -> bytes:
+    process = {"pid": os.getpid(), "started": psutil.Process().create_time()}
+    holder = {"token": token, "host": socket.gethostname(), "machine": _machine(), **process}
+    return json.dumps(holder | {"time": time.time()}).encode()
+
+
+def _machine() -> str:
+    """Tells where process ids mean the same: containers can share a host name."""
+    with suppress(OSError), open("/proc/sys/kernel/random/boot_id") as boot:
+        return f"{boot.read().strip()} {os.readlink('/proc/self/ns/pid')}"
+    return ""
+
+
+def _holder(folder: StoreFolder) -> dict[str, Any] | None:
+    """The lock's content: None if there is no lock, empty if it can't be understood."""
+    content = folder.read(LOCK)
+    if content is None:
+        return None
+    with suppress(ValueError, TypeError, KeyError):
+        holder = json.loads(content)
+        return {key: holder[key] for key in ("token", "host", "machine", "pid", "started", "time")}
+    return {}
+
+
+def _alive_here(holder: dict[str, Any]) -> bool | None:
+    """Whether the holder's process runs; None if this machine can't tell."""
+    if (holder["host"], holder["machine"]) != (socket.gethostname(), _machine()):
+        return None
+    try:
+        process = psutil.Process(holder["pid"])
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return False
+        # A start time that differs is another process, or a clock that was set.
+        return True if abs(process.create_time() - holder["started"]) < 2 else None
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.Error:
+        return None
+
+
+def _alive(folder: StoreFolder, holder: dict[str, Any], say: Callable[[str], None]) -> bool:
+    if (alive := _alive_here(holder)) is not None:
+        return alive
+    if time.time() - holder["time"] > _CLOCK_ERROR_SECONDS:
+        patience = 2 * HEARTBEAT_SECONDS
+    else:
+        patience = SILENCE_SECONDS
+    say(f"Waiting up to {patience:g} s to see if the run ({_described(holder)}) is alive.")
+    deadline = time.monotonic() + patience
+    while time.monotonic() < deadline:
+        time.sleep(HEARTBEAT_SECONDS / 4)
+        if (now := _holder(folder)) != holder:
+            return bool(now)
+    return False
+
+
+def _described(holder: dict[str, Any]) -> str:
+    return f"process {holder['pid']} on {holder['host']}"

@@ -1,0 +1,52 @@
+"""Open a store, and read its catalog."""
+
+import uuid
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from depam_dask.measure.deployment import warn
+from depam_dask.recordings.frame import catalog_frame
+from depam_dask.store.folder import StoreFolder
+from depam_dask.store.ledger import stored_recordings
+from depam_dask.store.lifecycle import read_metadata
+
+STORE = "depam_store"
+
+
+def open_store(store: Any, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """Open a store as a lazy cube. A partial one opens too, with a warning.
+
+    Parameters
+    ----------
+    store : path or URL
+    storage_options : dict, optional
+        For fsspec, where `store` is a URL.
+    """
+    folder = StoreFolder(store, storage_options)
+    attributes = read_metadata(folder)["attributes"]
+    if attributes.get("depam_status") == "partial":
+        warn(
+            f"{folder.name} is partial: rows whose effort is NaN are not computed yet. "
+            "If no run is going, give the same command again to finish it."
+        )
+    # A Dask chunk is a whole shard. Dask hands a selection of bands down to Zarr, which then
+    # reads only the chunks that it needs.
+    cube = xr.open_zarr(folder.zarr_store(), chunks=None, zarr_format=3, decode_timedelta=False)
+    for name in cube.coords:
+        cube.variables[name].load()
+    chunks = dict.fromkeys(cube.dims, -1) | {"time": attributes.get("depam_block_rows", "auto")}
+    token = uuid.uuid4().hex  # a store can change between two calls
+    levels = cube.reset_coords(drop=True)
+    cube = cube.assign(levels.chunk(chunks, name_prefix=f"read-{folder.identity()}-", token=token))
+    cube.encoding[STORE] = folder
+    return cube
+
+
+def read_catalog(store: Any, storage_options: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """The recordings that a store was made from, with each file's problems."""
+    folder = StoreFolder(store, storage_options)
+    read_metadata(folder)
+    return catalog_frame(stored_recordings(folder))

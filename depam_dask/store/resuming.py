@@ -1,0 +1,177 @@
+"""What a new run may keep of a store, and what it must do again or refuse."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from depam_dask.errors import InputError
+from depam_dask.measure.deployment import Deployment
+from depam_dask.recordings.catalog import Catalog
+from depam_dask.recordings.recording import Recording
+from depam_dask.recordings.timeline import SECOND, Timeline, duration_of
+from depam_dask.store.folder import StoreFolder
+from depam_dask.store.layout import Layout
+from depam_dask.store.ledger import read_recordings
+from depam_dask.store.lifecycle import read_arrays, read_metadata
+
+_START_OVER = "Write to a new store, or add --overwrite to start this one again."
+_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Resumption:
+    """How an existing store becomes the one that this run would have made from nothing."""
+
+    layout: Layout
+    recordings: tuple[Recording, ...]  # for the store's catalog
+    done: NDArray[np.bool_]  # for each row of the new layout
+    outdated: NDArray[np.intp]  # rows of the store to clear
+    changed: list[str]  # names of the files that are computed again
+    grows: bool
+
+
+def with_known_lengths(catalog: Catalog, folder: StoreFolder) -> Catalog:
+    """Lay out a file that can't be reached today as the store knows it."""
+    if not any(recording.unreachable for recording in catalog.recordings):
+        return catalog
+    known = {r.name: r for r in (read_recordings(folder) or ([], False))[0] if not r.unreachable}
+    recordings = tuple(
+        replace(known[r.name], unreachable=True, problems=r.problems)
+        if r.unreachable and r.name in known
+        else r
+        for r in catalog.recordings
+    )
+    return replace(catalog, recordings=recordings)
+
+
+def plan_resumption(folder: StoreFolder, layout: Layout, deployment: Deployment) -> Resumption:
+    """Compare the store with this run's settings and files. Nothing is written."""
+    stored, resumable = read_recordings(folder) or ([], False)
+    if not resumable or folder.read("zarr.json") is None:
+        raise InputError(f"{folder.name} is damaged, or was not made by `depam run`. {_START_OVER}")
+    metadata = read_metadata(folder)
+    _require_same_settings(folder, metadata["attributes"], layout.attributes)
+
+    old = {recording.name: recording for recording in stored}
+    recordings = tuple(
+        old.get(r.name, r) if r.unreachable else r for r in deployment.catalog.recordings
+    )
+    new = {recording.name: recording for recording in recordings}
+    if removed := [name for name, r in old.items() if r.frames and name not in new]:
+        raise InputError(
+            f"{folder.name} holds results from files that are no longer among the recordings: "
+            f"{_listed(removed)}. Put them back. Otherwise: {_START_OVER}"
+        )
+    changed = [name for name in new if name in old and not _same_file(old[name], new[name])]
+    touched = [*changed, *(name for name in new if name not in old)]
+
+    times, effort = read_arrays(folder, "time", "effort")
+    timeline, common = deployment.timeline, _common_prefix(times, layout.times)
+    stale = _rows_within(times, [old[name] for name in changed], timeline)
+    stale[:common] |= _rows_of(timeline, set(touched))[:common]
+    stale[common:] |= _rows_within(times[common:], [new[name] for name in touched], timeline)
+    displaced = ~np.isnan(effort[common:]) & ~stale[common:]
+    if displaced.any() and not any(old[name].unreachable for name in changed):
+        moment = min([times[common], *layout.times[common : common + 1]])
+        late = [name for name in touched if _extent(new[name], timeline)[1] > moment]
+        raise InputError(
+            f"{_listed(late or touched)} would move rows that {folder.name} already holds: a store "
+            f"can only grow at its end, or be filled in where it has rows. {_START_OVER}"
+        )
+    stale[common:] = True
+    done = np.zeros(len(layout.times), bool)
+    done[:common] = ~np.isnan(effort[:common]) & ~stale[:common]
+
+    arrays = (metadata.get("consolidated_metadata") or {}).get("metadata", {})
+    grows = not common == len(times) == len(layout.times)
+    ours = {"time", *layout.variables, *layout.constants}
+    if added := sorted(name for name in arrays.keys() - ours if "shape" in arrays[name] and grows):
+        raise InputError(f"{folder.name} has had {added[0]} added, which can't grow. {_START_OVER}")
+    rows = metadata["attributes"]["depam_block_rows"]
+    coverage = {k: v for k, v in layout.attributes.items() if k.startswith("time_coverage")}
+    layout = replace(
+        layout,
+        attributes=metadata["attributes"] | coverage,
+        sharding=replace(layout.sharding, rows=rows),
+    )
+    again = [name for name in changed if not old[name].unreachable]
+    return Resumption(layout, recordings, done, np.flatnonzero(stale), again, grows)
+
+
+def _require_same_settings(
+    folder: StoreFolder, stored: Mapping[str, Any], wanted: Mapping[str, Any]
+) -> None:
+    old, new = (
+        json.loads(attributes["depam_settings"])
+        | {
+            f"the code of {name}": digest
+            for name, digest in json.loads(attributes.get("depam_own_features", "{}")).items()
+        }
+        for attributes in (stored, wanted)
+    )
+    differences = [
+        f"\n  {name}: {_shown(old.get(name))} in the store, {_shown(new.get(name))} now"
+        for name in old | new
+        if old.get(name) != new.get(name)
+    ]
+    if differences:
+        raise InputError(
+            f"{folder.name} exists and was made with other settings:{''.join(differences)}\n"
+            f"Give the same settings to resume it. Otherwise: {_START_OVER}"
+        )
+
+
+def _same_file(old: Recording, new: Recording) -> bool:
+    # tar, zip and some mounts keep only the whole seconds of a modification time.
+    rounded = not (old.modified % SECOND and new.modified % SECOND)
+    unit = SECOND if rounded else 1
+    return old.modified // unit == new.modified // unit and all(
+        getattr(old, field) == getattr(new, field) for field in ("size", "stretches", "unreachable")
+    )
+
+
+def _common_prefix(a: NDArray[np.int64], b: NDArray[np.int64]) -> int:
+    length = min(len(a), len(b))
+    differing = np.flatnonzero(a[:length] != b[:length])
+    return int(differing[0]) if len(differing) else length
+
+
+def _extent(recording: Recording, timeline: Timeline) -> tuple[int, int]:
+    if not (stretches := recording.stretches):
+        return 0, 0
+    ends = (s.start + duration_of(s.frames, timeline.rate) for s in stretches)
+    return min(s.start for s in stretches), max(ends)
+
+
+def _rows_within(
+    times: NDArray[np.int64], recordings: Iterable[Recording], timeline: Timeline
+) -> NDArray[np.bool_]:
+    """The rows that share any time with these recordings."""
+    rows = np.zeros(len(times), bool)
+    length = duration_of(timeline.row_length, timeline.rate)
+    for start, end in (_extent(r, timeline) for r in recordings if r.stretches):
+        rows[np.searchsorted(times, start - length, "right") : np.searchsorted(times, end)] = True
+    return rows
+
+
+def _rows_of(timeline: Timeline, names: set[str]) -> NDArray[np.bool_]:
+    """The rows that read from these files."""
+    rows = np.zeros(len(timeline), bool)
+    for recording, first, stop in timeline.spans[["recording", "first_row", "stop_row"]].tolist():
+        if timeline.recordings[recording].name in names:
+            rows[first:stop] = True
+    return rows
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
+
+
+def _shown(value: Any) -> str:
+    text = "not set" if value is None else json.dumps(value)
+    return text if len(text) < 80 else text[:77] + "..."

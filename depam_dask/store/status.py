@@ -1,0 +1,73 @@
+"""How far a store is, and what is in it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from depam_dask.recordings.coverage import find_gaps
+from depam_dask.store.folder import StoreFolder
+from depam_dask.store.ledger import problems_by_name, stored_recordings
+from depam_dask.store.lifecycle import read_arrays, read_metadata
+from depam_dask.store.lock import live_run
+
+
+@dataclass(frozen=True)
+class Status:
+    """A store's state.
+
+    Attributes
+    ----------
+    complete : bool
+    rows, rows_done : int
+    hours_done : float
+        Of audio in the rows that are done.
+    start, end : str
+        Of the rows, in ISO 8601.
+    files : int
+    gaps : list of (datetime64, datetime64)
+        Times between the recordings.
+    problems : dict
+        What is wrong with each problem file, by name.
+    settings : dict
+        The keywords of `run` that made it.
+    live_run : str or None
+        The process that is writing it.
+    """
+
+    complete: bool
+    rows: int
+    rows_done: int
+    hours_done: float
+    start: str
+    end: str
+    files: int
+    gaps: list[tuple[np.datetime64, np.datetime64]]
+    problems: dict[str, tuple[str, ...]]
+    settings: dict[str, Any]
+    live_run: str | None
+
+
+def status(store: Any, storage_options: Mapping[str, Any] | None = None) -> Status:
+    """What ``depam status`` shows: share done, gaps, problem files, settings, any live run."""
+    folder = StoreFolder(store, storage_options)
+    attributes = read_metadata(folder)["attributes"]
+    (effort,) = read_arrays(folder, "effort")
+    recordings = stored_recordings(folder)
+    overlap = attributes.get("depam_row_seconds", 1) / attributes.get("depam_row_step_seconds", 1)
+    rows_done = int(np.count_nonzero(~np.isnan(effort)))
+    return Status(
+        complete=attributes["depam_status"] == "complete" and rows_done == len(effort),
+        rows=len(effort),
+        rows_done=rows_done,
+        hours_done=float(np.nansum(effort)) / overlap / 3600,
+        start=attributes["time_coverage_start"],
+        end=attributes["time_coverage_end"],
+        files=len(recordings),
+        gaps=[(np.datetime64(a, "ns"), np.datetime64(b, "ns")) for a, b in find_gaps(recordings)],
+        problems=problems_by_name(recordings),
+        settings=json.loads(attributes.get("depam_settings", "{}")),
+        live_run=live_run(folder),
+    )
