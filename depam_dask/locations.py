@@ -21,9 +21,11 @@ _USERINFO = re.compile(
     r"(?<=://)(?<!abfs://)(?<!abfss://)(?<!file://)"
     r"(?:[^/\s:@]+:(?!\d+/)[^\s@]*@(?:[^/\s]*@)?|[^/\s]*@)"
 )
-_QUERY = re.compile(r"(://[^\s?]*)\?(?:[^\s'\"=]*=[^\s'\"]*[^\s'\":,.)]|[^\s'\"=]*=)")
+# Outside HTTP a "?" with no "=" after it is a glob.
+_QUERY = re.compile(r"""(https?://[^\s?]*|://[^\s?]*(?=\?[^\s'"]*=))\?[^\s'"]*[^\s'":,.)]""")
 _NAMED_SECRET = re.compile(
-    r"(?i)([\w-]*(?:signature|credential|secret|token|password|access_?key)[\w-]*=)[^\s&,'\"]+"
+    r"(?i)((?<![\w/-])[\w-]*(?:signature|credential|secret|token|password|access_?key)[\w-]*=)"
+    r"""[^\s&,'"]+"""
 )
 _SECRETS_KEY = "url_credentials"
 _S3, _GCS, _HTTP = ("s3", "s3a"), ("gs", "gcs"), ("http", "https")

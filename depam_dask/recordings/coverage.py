@@ -32,10 +32,11 @@ class Overlap(NamedTuple):
 
 
 def spans_of(recordings: Iterable[Recording]) -> list[Span]:
-    """All the audio, in order of time."""
+    """All the audio that was reached, in order of time."""
     return sorted(
         Span(stretch.start, stretch.start + stretch.frames * SECOND // r.rate, r.name)
         for r in recordings
+        if not r.unreachable
         for stretch in r.stretches
     )
 

@@ -120,7 +120,7 @@ def _kind(path: str, options: dict[str, Any], check_url: bool) -> str | None:
                 filesystem.info(key)
             except FileNotFoundError as error:
                 cause = error.__cause__  # fsspec gives every failure of HTTP this name
-                if cause and not isinstance(cause, FileNotFoundError):
+                if cause and getattr(cause, "status", None) != 404 and path.startswith("http"):
                     raise cause from None
                 raise InputError(f"There is no file {path}. Check the URL.") from None
         return "file" if is_file else None

@@ -1,11 +1,11 @@
 """Byte ranges of a local or remote file. A read gives all that was asked, or StorageError."""
 
 import errno
-import io
 import os
 import stat
 from collections.abc import Iterable, Mapping
 from datetime import datetime
+from io import FileIO
 from typing import Any, Self
 
 from depam_dask.errors import InputError
@@ -81,7 +81,7 @@ def _shorter_than_scanned() -> OSError:
 class _LocalSource(ByteSource):
     def __init__(self, path: str, size: int | None, pauses: Iterable[float] | None) -> None:
         super().__init__(path, pauses)
-        self._file: io.FileIO | None = None
+        self._file: FileIO | None = None
         status = retrying(lambda: os.stat(path), f"opening {path}", pauses)
         # A pipe or a device counts as empty, so it is never opened: that could block for ever.
         found = status.st_size if stat.S_ISREG(status.st_mode) else 0
@@ -90,7 +90,7 @@ class _LocalSource(ByteSource):
 
     def _fill(self, offset: int, buffer: memoryview, until: int | None) -> None:
         try:
-            self._file = self._file or io.FileIO(self.path)
+            self._file = self._file or FileIO(self.path)
             self._file.seek(offset)
             while len(buffer):
                 count = self._file.readinto(buffer)

@@ -16,6 +16,7 @@ _ENCODINGS: dict[bytes, tuple[Literal["uint", "int", "float"], bool]] = {
     b"in24": ("int", True),
     b"in32": ("int", True),
     b"sowt": ("int", False),
+    b"42n1": ("int", False),
     b"42ni": ("int", False),
     b"23ni": ("int", False),
     b"fl32": ("float", True),

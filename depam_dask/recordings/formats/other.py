@@ -1,11 +1,12 @@
 """The formats that are left to libsndfile, read through our own byte source."""
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from depam_dask.recordings.formats.header import BadFile, Header, check_limits
+from depam_dask.recordings.formats.header import BadFile, Header, check_limits, seconds
 from depam_dask.recordings.source import ByteSource
 
 _INTEGER_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
@@ -58,12 +59,14 @@ def read_other_header(source: ByteSource) -> Header:
     try:
         with file.raising_failures(), soundfile.SoundFile(file) as sound:
             frames, rate, channels = sound.frames, sound.samplerate, sound.channels
-            subtype = sound.subtype
+            subtype, seekable, log = sound.subtype, sound.seekable(), sound.extra_info
     except soundfile.LibsndfileError as error:
         raise BadFile(f"it cannot be read as audio ({error.error_string.rstrip('.')})") from None
     check_limits(rate, channels)
-    if frames >= _UNKNOWN_LENGTH:
-        raise BadFile("its length is unknown; convert it to WAV or FLAC")
+    if frames >= _UNKNOWN_LENGTH or not seekable:
+        raise BadFile(f"its encoding ({subtype}) cannot be read in parts; convert it to FLAC")
     lossy = (f"its encoding ({subtype}) is lossy, so its levels are not quite those recorded",)
-    problems = () if subtype.startswith(_EXACT) else lossy
+    problems: tuple[str, ...] = () if subtype.startswith(_EXACT) else lossy
+    if re.search(r"(?i)data[^\n]*\(should be \d", log):
+        problems += (f"truncated: only {seconds(frames, rate)} are there",)
     return Header(frames, rate, channels, _INTEGER_BITS.get(subtype, 0), problems)
