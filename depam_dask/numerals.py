@@ -65,7 +65,7 @@ def column_values(
         )
     if len(whole) == 1 or whole["."] == whole[","]:
         return next(iter(whole.values()))
-    ordered = {m for m, values in whole.items() if values in (sorted(values), sorted(values)[::-1])}
+    ordered = {mark for mark, values in whole.items() if _is_sorted(values)}
     possible = (ordered or set(whole)) & (marks or set(whole))
     if len(possible) == 2 and delimiter == "," and not any("," in n.digits for n in column):
         possible = {"."}
@@ -76,3 +76,8 @@ def column_values(
         f"{source}, line {lines[index]}: {column[index].digits!r} may be {whole['.'][index]:g} or "
         f"{whole[','][index]:g}. Write it with no thousands separator, or with fewer decimals."
     )
+
+
+def _is_sorted(values: list[float]) -> bool:
+    # Any two values are in one order or the other.
+    return values == sorted(values) or (len(values) > 2 and values == sorted(values, reverse=True))

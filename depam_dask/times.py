@@ -185,7 +185,7 @@ def _why_unreadable(text: str, time_format: str | None) -> str:
             f"{shown} is not a real date and time from {FIRST_YEAR} to {LAST_YEAR}, or has day and "
             f"month in another order than the rest. Write it like {example}, or give --time-format."
         )
-    if re.fullmatch(r"\d{5}([.,]\d+)?|\d[.,]\d+E\+\d+|\d\d:\d\d[.,]\d|#+", text, re.I):
+    if re.fullmatch(r"\d{5}([.,]\d+)?( .*)?|\d[.,]\d+E\+\d+|\d\d:\d\d[.,]\d|#+", text, re.I):
         return (
             f"{shown} is not a time; it looks like a spreadsheet's rendering of one. Format the "
             "cells as yyyy-mm-dd hh:mm:ss and save again."

@@ -19,6 +19,7 @@ _NOT_START = re.compile(
     r"|(end|stop)$"
 )
 _AUDIO_NAME = re.compile(r"\.(wav|flac|aiff?|w64|rf64|ogg|mp3|sud)$", re.I)
+_KINDS = ("date", "clock", "full", "other")
 _SAMPLE_ROWS = 100
 
 
@@ -169,9 +170,8 @@ class _Finder:
 
     def kind(self, column: int) -> str:
         labelled = bool(_TIME.search(self.labels[column])) or self.width == 2
-        shares = {
-            k: self.share(column, lambda cell, k=k: _kind(cell, labelled) == k) for k in _KINDS
-        }  # type: ignore[misc]
+        kinds = [_kind(cell, labelled) for row in self.sample if (cell := row.cell(column))]
+        shares = {kind: kinds.count(kind) / max(len(kinds), 1) for kind in _KINDS}
         if shares["full"] and shares["full"] + shares["date"] >= 0.5:
             return "full"  # some programs write midnight as a date alone
         return next((kind for kind in ("date", "clock") if shares[kind] >= 0.5), "other")
@@ -185,9 +185,6 @@ class _Finder:
             cause = "more than one column could be" if columns else "no column holds"
             raise self.refusal(f"{cause} the start time", flag)
         return columns[0]
-
-
-_KINDS = ("date", "clock", "full", "other")
 
 
 def _kind(cell: str, labelled: bool) -> str:

@@ -18,7 +18,7 @@ from depam_dask.recordings.table_columns import Columns, find_columns, row_score
 from depam_dask.tables import Row, split_table
 from depam_dask.text import read_text
 from depam_dask.time_patterns import HALF_DAY, ZONE
-from depam_dask.times import parse_times
+from depam_dask.times import parse_times, spelled_fields
 
 _ZONE_IN_LABEL = re.compile(r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−]\d\d?(?::?\d\d)?)?(?![a-z])", re.I)
 _AFTER_CLOCK = re.compile(f"{HALF_DAY}|(?=\\D*$|.*[-+−]\\d\\d:?\\d\\d$){ZONE}")
@@ -67,7 +67,7 @@ def times_from_table(names: Sequence[str], selection: Selection) -> TableTimes:
             f"{source} lists no file, {example}, that is among the audio files found"
             f"{f', such as {names[0]!r}' if names else ''}. Check the table and the audio folder."
         )
-    blank = [row.cell(columns.file) for row in listed if not texts[row.line]]
+    blank = [row.cell(columns.file).removeprefix("./") for row in listed if not texts[row.line]]
     mentioned = {name for cell in blank for name in index.match(cell).names}
     kinds = {
         "listed but not found": absent,
@@ -78,6 +78,8 @@ def times_from_table(names: Sequence[str], selection: Selection) -> TableTimes:
         "listed without the seconds that the name has (a spreadsheet drops them unless the "
         "cells are formatted to show them)": _lost_seconds(starts),
     }
+    if all(map(_is_date_alone, (texts[row.line] for row in timed))):
+        kinds["listed with no time of day, and taken to start at midnight"] = list(starts)
     warnings = [_summary(source, kind, files) for kind, files in kinds.items() if files]
     return TableTimes(starts, warnings)
 
@@ -167,6 +169,11 @@ def _assign(
                 f"{format_time(first)} and at {format_time(time)}. Remove the wrong row."
             )
     return {name: claim[0] for name, claim in claims.items()}, absent
+
+
+def _is_date_alone(text: str) -> bool:
+    fields = spelled_fields(text)
+    return fields is not None and not (fields.get("H") or fields.get("s"))
 
 
 def _lost_seconds(starts: dict[str, int]) -> list[str]:
