@@ -1,8 +1,17 @@
 import os
+import threading
+from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import settings
+
+from depam_dask.cli.main import depam
+from depam_dask.dsp import compiled
+from depam_dask.recordings import row_reader
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -15,3 +24,42 @@ def reference():
     if not folder:
         pytest.skip("DEPAM_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(params=["compiled", "numpy"])
+def either_kernel(request, monkeypatch):
+    """Run a test with the compiled loops, and as an install with no compiler would."""
+    if request.param == "numpy":
+        monkeypatch.setattr(compiled, "loops", None)
+    elif not compiled.loops:
+        assert not os.environ.get("CI"), "the compiled loops were not built"
+        pytest.skip("this install had no C compiler")
+
+
+@pytest.fixture
+def cli():
+    """Call the command in this process."""
+    return lambda *arguments: CliRunner().invoke(
+        depam, list(map(str, arguments)), catch_exceptions=False
+    )
+
+
+@pytest.fixture
+def frames_read(monkeypatch):
+    """How many frames are read of each file from here on, by name."""
+    counts, open_reader = Counter(), row_reader.open_reader
+
+    @contextmanager
+    def counting(recording, options):
+        with open_reader(recording, options) as reader:
+
+            def read_into(first, channels, out):
+                with lock:
+                    counts[recording.name] += out.shape[1]
+                reader.read_into(first, channels, out)
+
+            yield SimpleNamespace(read_into=read_into, problems=reader.problems)
+
+    lock = threading.Lock()
+    monkeypatch.setattr(row_reader, "open_reader", counting)
+    return counts

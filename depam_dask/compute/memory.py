@@ -24,6 +24,8 @@ def worker_bytes(timeline: Timeline, measurement: Measurement, sharding: Shardin
     rows = timeline.rows_holding(CHUNK_SAMPLES) * len(timeline.channels)
     # A user's function may copy the samples; a row with holes needs masks of its own length.
     copies = 1 if measurement.entries.keys() <= BUILT_IN.keys() else 3
+    curved_sel = "sel" in measurement.entries and method.calibration.curve is not None
+    copies += curved_sel or "sel_weighted" in measurement.entries
     total = (copies * rows * itemsize + 3) * timeline.row_length
     for windowing in {method.windowing, method.band_windowing}:
         windows = windowing.count(timeline.row_length)

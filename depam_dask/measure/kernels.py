@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from depam_dask.dsp import waveform
 from depam_dask.dsp.bands import Bands, BandSum, bands_between, bin_edges, hybrid_millidecade_bands
+from depam_dask.dsp.exposure import exposure_windowing
 from depam_dask.dsp.levels import to_level
 from depam_dask.dsp.weighting import auditory_weights
 from depam_dask.dsp.welch import mean_over_windows
-from depam_dask.dsp.windows import ENERGY_TAPER, Windowing
 from depam_dask.measure.method import Method
 from depam_dask.measure.segments import Segments
 
@@ -61,14 +61,15 @@ def clipped(segments: Segments) -> Floats:
 def sel(segments: Segments) -> Floats:
     """``10·log10(Σ p²/fs)``, from the samples: a taper would weigh a pulse by where it falls."""
     if segments.method.calibration.curve is not None:
-        return to_level(_exposure_spectrum(segments).sum(axis=-1))
-    return to_level(_exposure(segments) * segments.method.gains()[:, 0])
+        return to_level(segments.exposure.sum(axis=-1))
+    squares = segments.by_channel(waveform.power_sums(segments.rows, 2)[1])
+    return to_level(squares / segments.rate * segments.method.gains()[:, 0])
 
 
 def sel_weighted(segments: Segments) -> Floats:
-    frequency = _exposure_windowing(segments.method).frequencies(segments.rate)
+    frequency = exposure_windowing(segments.rate, segments.rows.length).frequencies(segments.rate)
     weights = segments.method.table("weights", lambda: auditory_weights(frequency))
-    spectrum = _exposure_spectrum(segments)
+    spectrum = segments.exposure
     return to_level(np.stack([(spectrum * group).sum(axis=-1) for group in weights], axis=-1))
 
 
@@ -103,20 +104,3 @@ def _featureengine_tol(segments: Segments) -> Floats:
         return to_level(band_sum(density * gains[channel_of_row[rows], None]))
 
     return segments.by_channel(mean_over_windows(segments.rows, windowing, rate, levels))
-
-
-def _exposure(segments: Segments) -> Floats:
-    return segments.by_channel(waveform.power_sums(segments.rows, 2)[1]) / segments.rate
-
-
-def _exposure_windowing(method: Method) -> Windowing:
-    hop = max(1, min(method.signal.rate, method.signal.row_length) // 2)
-    return Windowing(2 * hop, hop, 2 * hop, ENERGY_TAPER)
-
-
-def _exposure_spectrum(segments: Segments) -> Floats:
-    """The row's exact exposure, shared between bins as in windows that weigh all instants alike."""
-    windowing = _exposure_windowing(segments.method)
-    density = segments.density(windowing, "mean")
-    total = (density / segments.method.gains(windowing)).sum(axis=-1)
-    return density * (_exposure(segments) / np.where(total == 0, 1, total))[..., None]

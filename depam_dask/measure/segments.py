@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from depam_dask.dsp.exposure import exposure_spectrum, exposure_windowing
 from depam_dask.dsp.rows import Rows
 from depam_dask.dsp.welch import mean_density, median_density
 from depam_dask.dsp.windows import Windowing
@@ -32,7 +33,7 @@ class Segments:
         self.rate = method.signal.rate
         self.method = method
         self.rows = Rows(self.samples.reshape(-1, samples.shape[2]), method.analysis.keep_dc)
-        self._densities: dict[tuple[Windowing, str], Floats] = {}
+        self._densities: dict[Windowing, Floats] = {}
 
     @cached_property
     def pressure(self) -> NDArray[np.floating]:
@@ -52,16 +53,21 @@ class Segments:
         """The frequencies of `psd`, in Hz."""
         return self.method.windowing.frequencies(self.rate)
 
-    def density(self, windowing: Windowing, average: str | None = None) -> Floats:
+    @cached_property
+    def exposure(self) -> Floats:
+        """The calibrated energy in each bin of its own windows, in µPa²·s."""
+        gains = self.method.gains(exposure_windowing(self.rate, self.rows.length))
+        return self.by_channel(exposure_spectrum(self.rows, self.rate)) * gains
+
+    def density(self, windowing: Windowing) -> Floats:
         """The calibrated density for any windows. Each distinct window is transformed once."""
-        key = windowing, average or self.method.analysis.average
-        if key not in self._densities:
-            estimate = median_density if key[1] == "median" else mean_density
+        if windowing not in self._densities:
+            estimate = median_density if self.method.analysis.average == "median" else mean_density
             density = self.by_channel(estimate(self.rows, windowing, self.rate))
             density *= self.method.gains(windowing)
             density.flags.writeable = False
-            self._densities[key] = density
-        return self._densities[key]
+            self._densities[windowing] = density
+        return self._densities[windowing]
 
     def by_channel(self, values: NDArray[np.floating]) -> Floats:
         """From one entry a row of `rows` to (time, channel, …)."""

@@ -1,0 +1,111 @@
+"""The lazy layer: what is read, when, and that chunks change nothing."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from signals import noise, nothing_computes, record
+
+import depam_dask as depam
+from depam_dask.measure import segments
+from depam_dask.measure.registry import BUILT_IN
+
+EVERYTHING = {"features": list(BUILT_IN), "bands": "10-100,50-900", "end_to_end": 170}
+
+
+@pytest.fixture
+def three_days(tmp_path):
+    for at in (86400 - 40, 86400, 2 * 86400 - 40, 2 * 86400 + 5):
+        record(tmp_path / "in", noise(40, channels=2, seed=at), at)
+    return tmp_path / "in"
+
+
+def test_nothing_is_read_until_asked_for(three_days, frames_read):
+    with nothing_computes():
+        audio = depam.open_audio(three_days, segment=10)
+        cube = depam.features(audio, **EVERYTHING)
+        arrays = [f(audio) for f in (depam.psd, depam.tol, depam.spl, depam.hmd)]
+        arrays += [depam.pressure(audio, sensitivity=-170), *cube.data_vars.values()]
+        repr(cube)
+    assert all(array.chunks for array in arrays)
+    assert not frames_read
+    assert (audio.dims, audio.chunks[1:]) == (("time", "channel", "sample"), ((2,), (20000,)))
+
+
+@pytest.mark.parametrize("align", ["file", "clock"])
+def test_one_day_reads_only_its_files(three_days, frames_read, align):
+    cube = depam.features(depam.open_audio(three_days, segment=20, align=align))
+    assert cube.tol.sel(time="2024-06-02").count().compute() > 0
+    assert sorted(name[4:12] for name in frames_read) == ["20240602"] * 2
+
+
+def test_each_sample_is_read_and_each_window_transformed_once(three_days, frames_read, monkeypatch):
+    transformed, mean_density = [], segments.mean_density
+
+    def spy(rows, windowing, rate):
+        transformed.extend([windowing] * len(rows.samples))
+        return mean_density(rows, windowing, rate)
+
+    monkeypatch.setattr(segments, "mean_density", spy)
+    depam.features(depam.open_audio(three_days, segment=10), window=256, **EVERYTHING).compute()
+    assert list(frames_read.values()) == [80000] * 4
+    assert [transformed.count(windowing) for windowing in set(transformed)] == [32] * 2
+
+
+@pytest.mark.usefixtures("either_kernel")
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"segment": 7, "partial": "keep", "window": 501},
+        {"segment": 3, "window": 512, "average": "median", "skip_start": 1},
+        {"segment": 1, "window": "1s", "convention": "featureengine"},
+        {"segment": 9, "align": "clock", "precision": "float64", "end": "2024-06-02T00:01"},
+    ],
+    ids=str,
+)
+def test_chunks_and_workers_change_no_bit(three_days, tmp_path, settings):
+    settings = settings | EVERYTHING
+    cubes = [depam.features(depam.open_audio(three_days, chunks=n, **settings)) for n in (1, 3, 99)]
+    cubes += [depam.run(three_days, tmp_path / str(n), workers=n, **settings) for n in (1, 3)]
+    first, *others = (cube.compute() for cube in cubes)
+    assert first.spl.count() > 0
+    for other in others:
+        xr.testing.assert_equal(first, other)
+
+
+def test_a_part_of_the_audio_or_a_changed_one(three_days):
+    audio = depam.open_audio(three_days, segment=10, sensitivity=[-170, -150])
+    whole = depam.spl(audio).compute()
+    assert depam.spl(audio.sel(channel=1)[2:5]).compute().equals(whole.sel(channel=[1])[2:5])
+    assert depam.spl(audio[3].compute()).equals(whole[[3]])
+    plain = depam.open_audio(three_days, segment=10)
+    halved = depam.spl(plain / 2, sample_rate=2000, sensitivity=[-170, -150])
+    np.testing.assert_allclose(whole - halved, 6.0206, atol=1e-4)
+
+
+def test_pressure_is_in_micropascals(tmp_path):
+    samples = noise(60, channels=2)
+    record(tmp_path, samples)
+    audio = depam.open_audio(tmp_path)
+    pressure = depam.pressure(audio, depam.Calibration(sensitivity=[-180, -160], peak_voltage=3))
+    np.testing.assert_allclose(pressure[0], (3 * samples * [1e9, 1e8]).T, rtol=1e-6)
+    with pytest.raises(depam.InputError, match="calibrated twice"):
+        depam.spl(pressure, sensitivity=-180)
+    with pytest.raises(depam.InputError, match="needs a calibration"):
+        depam.pressure(audio)
+
+
+def test_float64_reads_fine_samples_again(tmp_path):
+    record(tmp_path, 0.5 + noise(60) * 1e-8, subtype="DOUBLE")
+    level = depam.spl(depam.open_audio(tmp_path), precision="float64").values.item()
+    assert level == pytest.approx(-186.02, abs=0.1)
+
+
+@pytest.mark.parametrize("keywords", [{"segment": 10}, {"channels": [0]}, {"workers": 2}])
+def test_a_keyword_for_another_step_is_not_ignored(three_days, keywords):
+    with pytest.raises(depam.InputError, match=f"{next(iter(keywords))} is for depam"):
+        depam.features(depam.open_audio(three_days, segment=20), **keywords)
+
+
+def test_changed_audio_is_not_cut_into_windows_wrongly(three_days):
+    with pytest.raises(depam.InputError, match="window and overlap to open_audio"):
+        depam.psd(depam.open_audio(three_days, segment=0.1)[:5], window=256)

@@ -1,0 +1,186 @@
+"""Kills, full disks and second runs."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from itertools import count
+
+import numpy as np
+import pytest
+from signals import depam_command, files_of, noise, record
+
+import depam_dask as depam
+from depam_dask import locations
+from depam_dask.store import lock
+from depam_dask.store.folder import StoreFolder
+
+pytestmark = pytest.mark.filterwarnings("ignore::depam_dask.DepamWarning")
+SETTINGS = {"segment": 10, "features": "spl", "align": "clock", "quiet": True, "workers": 1}
+
+# Forks a run for each n that is killed at its n-th change to the store, with a file half written.
+KILLER = """
+import itertools, json, os, shutil, signal, sys
+from depam_dask.compute import dispatch
+from depam_dask.compute.run import execute
+from depam_dask.settings import resolve_settings
+from depam_dask.store import layout
+layout._SHARD_ROWS, dispatch._LEAST_TASK_SAMPLES = (4, 4), 1
+
+def dying(change, calls, n):
+    def call(path, *arguments, **keywords):
+        if not str(path).endswith(".partial") or change is not unlink:
+            if next(calls) == n:
+                if change is not unlink:
+                    os.truncate(path, os.path.getsize(path) // 2)
+                os.kill(os.getpid(), signal.SIGKILL)
+        return change(path, *arguments, **keywords)
+    return call
+
+unlink = os.unlink
+for n in itertools.count():
+    if os.path.exists("before"):
+        shutil.copytree("before", f"killed/{n}")
+    if not os.fork():
+        calls = itertools.count()
+        os.replace, os.link, os.unlink = (dying(f, calls, n) for f in (os.replace, os.link, unlink))
+        execute("in", f"killed/{n}", resolve_settings(**json.loads(sys.argv[1])))
+        os._exit(0)
+    status = os.waitstatus_to_exitcode(os.wait()[1])
+    if status != -signal.SIGKILL:
+        sys.exit(status)
+"""
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("doing", ["creating", "extending", "overwriting"])
+def test_a_kill_at_every_change_to_the_store(tmp_path, add_file, frames_read, doing):
+    add_file(0), add_file(25, seconds=30)
+    if doing != "creating":
+        depam.run(tmp_path / "in", tmp_path / "before", **SETTINGS, keep_dc=doing == "overwriting")
+    add_file(55, seconds=35)
+    settings = SETTINGS | {"overwrite": doing == "overwriting"}
+    whole = depam.run(tmp_path / "in", tmp_path / "whole", **settings).compute()
+    subprocess.run([sys.executable, "-c", KILLER, json.dumps(settings)], cwd=tmp_path, check=True)
+
+    stores, resumed = list((tmp_path / "killed").iterdir()), 0
+    assert len(stores) > 15
+    for store in stores:
+        seconds_done = 0
+        if (store / "zarr.json").exists() and doing == "creating":
+            cube = depam.open_store(store).compute()
+            done = cube.effort.notnull()
+            assert cube.spl[done].equals(whole.spl[done])
+            assert done.all() or cube.depam_status == "partial"
+            seconds_done = float(cube.effort.sum())
+        frames_read.clear()
+        depam.run(tmp_path / "in", store, **settings)
+        assert files_of(store) == files_of(tmp_path / "whole"), store.name
+        if doing == "creating":
+            assert frames_read.total() == (90 - seconds_done) * 2000
+            resumed += 0 < seconds_done < 90
+    assert resumed or doing != "creating"
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("writes_that_fit", [0, 3, 14, 17])
+def test_a_full_disk(tmp_path, add_file, cli, monkeypatch, writes_that_fit):
+    add_file(0, seconds=120)
+    command = ("run", tmp_path / "in", "--segment", 10, "--features", "spl", "-o")
+    writes = count()
+
+    def fsync(_descriptor):
+        if next(writes) >= writes_that_fit:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        patch.setattr(locations, "RETRY_PAUSES", ())
+        result = cli(*command, tmp_path / "out")
+    assert result.exit_code == 1
+    assert "No space left" in result.stderr
+    assert (
+        cli(*command, tmp_path / "out").exit_code
+        == cli(*command, tmp_path / "whole").exit_code
+        == 0
+    )
+    assert files_of(tmp_path / "out") == files_of(tmp_path / "whole")
+
+
+SLOW = """
+import os, time
+import depam_dask as depam
+
+def level(segments):
+    while os.path.exists("hold") and os.path.exists("out/effort/c.0"):
+        time.sleep(0.05)
+    return segments.samples.max(axis=-1)
+
+slow = depam.Feature("slow", level, units="1")
+"""
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_live_run_is_seen_and_respected_and_then_resumed(tmp_path, cli, ending):
+    record(tmp_path / "in", noise(600, rate=48000), rate=48000)
+    (tmp_path / "mine.py").write_text(SLOW)
+    (tmp_path / "hold").touch()
+    command = ["run", "in", "--features", "spl,mine:slow", "--segment", "1", "--workers", "1", "-o"]
+    start = [sys.executable, "-m", "depam_dask", *command, "out"]
+    with subprocess.Popen(start, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as first:
+        try:
+            while not (tmp_path / "out/effort/c.0").exists():
+                assert first.poll() is None
+                time.sleep(0.05)
+            assert f"live, process {first.pid}" in cli("status", tmp_path / "out").output
+            second = depam_command(*command, "out", "--overwrite", cwd=tmp_path)
+            assert (second.returncode, "in use by a live run" in second.stderr) == (2, True)
+            first.send_signal(ending)
+            time.sleep(0.3)
+        finally:
+            (tmp_path / "hold").unlink()
+        assert "Traceback" not in first.stderr.read()
+    assert first.returncode == (-ending if ending == signal.SIGKILL else 1)
+
+    state = depam.status(tmp_path / "out")
+    assert (state.complete, state.live_run, 0 < state.rows_done < 600) == (False, None, True)
+    with pytest.warns(depam.DepamWarning, match="is partial"):
+        assert np.isnan(depam.open_store(tmp_path / "out").effort[-1])
+    for store in ("out", "whole"):
+        assert depam_command(*command, store, cwd=tmp_path).returncode == 0
+    assert files_of(tmp_path / "out") == files_of(tmp_path / "whole")
+
+
+@pytest.fixture
+def quick_lock(monkeypatch):
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.05)
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 1.5)
+
+
+@pytest.mark.usefixtures("quick_lock")
+def test_a_run_on_another_node_blocks_only_while_it_lives(tmp_path, add_file, monkeypatch):
+    add_file(0)
+    monkeypatch.setattr(lock, "_alive_here", lambda holder: None)
+    folder = StoreFolder(tmp_path / "out")
+    with lock.locked(folder, print):
+        left_behind = folder.read(lock.LOCK)
+        with pytest.raises(depam.InputError, match="in use"):
+            depam.run(tmp_path / "in", tmp_path / "out", **SETTINGS)
+    folder.write(lock.LOCK, left_behind)
+    assert depam.run(tmp_path / "in", tmp_path / "out", **SETTINGS).depam_status == "complete"
+
+
+def test_a_run_that_has_lost_its_lock_writes_no_more(tmp_path, add_file):
+    add_file(0)
+
+    def lose_the_lock(segments):
+        (tmp_path / "out" / lock.LOCK).write_text("another run's")
+        return segments.samples.max(axis=-1)
+
+    features = [depam.Feature("top", lose_the_lock, units="1")]
+    with pytest.raises(depam.DepamError, match="taken over"):
+        depam.run(tmp_path / "in", tmp_path / "out", segment=10, features=features)
+    assert not list((tmp_path / "out/top").glob("c.*"))
