@@ -1,12 +1,16 @@
 """The same command again, when the files or the settings have changed."""
 
+import errno
 import shutil
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from signals import files_of, noise, record
 
 import depam_dask as depam
+from depam_dask import locations
+from depam_dask.recordings import source
 
 pytestmark = [
     pytest.mark.usefixtures("small_blocks"),
