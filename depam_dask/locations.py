@@ -97,7 +97,7 @@ def open_filesystem(
     target = _restore_credentials(url, options)
     try:
         fsspec.get_filesystem_class(protocol)
-        _allow_anonymous(protocol, options, fsspec.config.conf.get(protocol, {}))
+        _add_defaults(protocol, options, fsspec.config.conf.get(protocol, {}))
         return fsspec.core.url_to_fs(target, **options)
     except ImportError as error:
         if protocol in _DRIVERS:
@@ -122,6 +122,8 @@ def retrying(action: Callable[[], T], description: str, pauses: Iterable[float] 
             if not is_storage_failure(error):
                 raise
             cause = f"{type(error).__name__}: {getattr(error, 'strerror', None) or error}"
+            if isinstance(error, PermissionError) and re.search(r"\b(s3a?|gc?s)://", description):
+                cause += "; check the credentials, or set anon in the storage options"
         # Outside the handler, so that no traceback shows a driver's signed URL.
         pause = next(remaining, None)
         if pause is None:
@@ -163,9 +165,12 @@ def _restore_credentials(url: str, options: dict[str, Any]) -> str:
     return f"{url}?{query}" if query else url
 
 
-def _allow_anonymous(protocol: str, options: dict[str, Any], configured: Mapping[str, Any]) -> None:
+def _add_defaults(protocol: str, options: dict[str, Any], configured: Mapping[str, Any]) -> None:
+    """Let public buckets open with no credentials, and `anon` mean the same everywhere."""
     if protocol in _S3:
         given = {**configured, **options}
+        if "config_kwargs" not in given:  # its ten connections would hold up our threads
+            options["config_kwargs"] = {"max_pool_connections": 64}
         if not _S3_IDENTITY & {*given, *(given.get("client_kwargs") or ())}:
             environment = tuple(item for item in os.environ.items() if item[0].startswith("AWS_"))
             options["anon"] = not _has_aws_credentials(environment)

@@ -104,3 +104,12 @@ def test_samples_that_look_like_a_block_header_do_no_harm(tmp_path):
     samples_read, problems = read(only_recording(tmp_path, content, ".flac"))
     np.testing.assert_array_equal(samples_read * 32768, samples)
     assert problems == []
+
+
+@pytest.mark.parametrize("rate", [1500, 32_768, 44_100, 96_010, 200_000, 256_000, 384_000])
+@pytest.mark.parametrize("frames", [1, 200, 4096, 5000])
+def test_every_coding_of_rate_and_block_size(tmp_path, rate, frames):
+    samples = noise(frames, 8)
+    recording = only_recording(tmp_path, encoded(samples, "FLAC", rate=rate), ".flac")
+    assert (recording.rate, recording.problems) == (rate, ())
+    np.testing.assert_array_equal(read(recording)[0] * 32768, samples)

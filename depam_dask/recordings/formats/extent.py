@@ -38,10 +38,11 @@ def measure_audio(
         if exact and _follower(source, dialect, unwrapped) is not None:
             return unwrapped.size // frame_bytes, (_over_4_gib(length(unwrapped.size)),)
 
-    if data.size not in _PLACEHOLDERS and data.size < available and _is_filler(source, data):
-        spare = available - data.size
+    spare = available - data.size
+    believable = data.size not in _PLACEHOLDERS and 0 < spare < _WRAP
+    if believable and _is_filler(source, data):
         note = (f"ends in {spare} zero bytes after its audio, which are not read",)
-        return data.size // frame_bytes, note if spare > 16 * _PROBE else ()
+        return data.size // frame_bytes, note if spare > 8 * _PROBE else ()
 
     size = _start_of_trailer(source, dialect, data.offset) - data.offset
     if frame_bytes == 1 and 0 < size < available and not source.read(data.offset + size - 1, 1)[0]:

@@ -2,12 +2,7 @@
 
 import struct
 
-from depam_dask.recordings.formats.flac_frames import (
-    Stream,
-    decode_blocks,
-    find_blocks,
-    parse_block,
-)
+from depam_dask.recordings.formats.flac_frames import Stream, decode_blocks, find_blocks
 from depam_dask.recordings.formats.harp import with_harp_blocks
 from depam_dask.recordings.formats.header import (
     MAX_CHUNKS,
@@ -79,8 +74,8 @@ def read_stream(source: ByteSource, start: int) -> tuple[Stream, list[tuple[int,
     if bits not in (8, 16, 24):
         raise BadFile(f"it is {bits}-bit FLAC, which libsndfile cannot read; convert it to WAV")
     stream = Stream(info, offset, smallest, largest, rate, channels, bits, packed & (1 << 36) - 1)
-    first = parse_block(source.read(offset, 16), 0, stream)
-    if first and first.first:
+    first = next(iter(find_blocks(source.read(offset, 16), stream)), None)
+    if first and first.first and not first.position:
         opening = source.read(offset, stream.block_bytes)
         if decode_blocks(opening, [first], stream) is not None:
             stream = stream._replace(origin=first.first)

@@ -5,7 +5,8 @@ loses sound blocks near a damaged one, and it takes a failed read for the end of
 """
 
 import io
-from functools import cache
+from functools import cache, lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,11 +42,7 @@ class Block(NamedTuple):
 
     position: int  # in the bytes that were searched
     first: int
-    frames: int
-
-    @property
-    def end(self) -> int:
-        return self.first + self.frames
+    end: int  # the frame after its last
 
 
 def find_blocks(data: bytes, stream: Stream) -> list[Block]:
@@ -54,45 +51,47 @@ def find_blocks(data: bytes, stream: Stream) -> list[Block]:
     for parity in range(min(2, len(data))):
         pairs = np.frombuffer(data, "<u2", (len(data) - parity) // 2, parity)
         positions += (2 * np.flatnonzero(pairs | 0x0100 == 0xF9FF) + parity).tolist()
-    blocks = (parse_block(data, position, stream) for position in sorted(positions))
-    return [block for block in blocks if block]
+    forms, checksums = _header_forms(stream.rate, stream.channels, stream.bits), _crc8_table()
+    largest, origin = stream.largest_block, stream.origin
+    fixed_step = largest if stream.smallest_block == largest else 1
+
+    blocks = []
+    for position in sorted(positions):
+        form = forms.get(data[position + 2 : position + 4])
+        if form is None:
+            continue
+        frames, size_bytes, rate_bytes = form
+        head = data[position : position + _LONGEST_BLOCK_HEADER].ljust(_LONGEST_BLOCK_HEADER)
+        # The number is coded like a UTF-8 character: leading ones count its bytes.
+        ones = 8 - (head[4] ^ 0xFF).bit_length()
+        number, at = head[4] & (0x7F >> ones), 4 + (ones or 1)
+        for byte in head[5:at]:
+            number = number << 6 | byte & 0x3F
+        frames = frames or int.from_bytes(head[at : at + size_bytes], "big") + 1
+        checksum = 0
+        for byte in head[: at + size_bytes + rate_bytes + 1]:
+            checksum = checksums[checksum ^ byte]
+        if not checksum and ones not in (1, 8) and frames <= largest:
+            first = number if head[1] & 1 else number * fixed_step  # of frames, or of blocks
+            blocks.append(Block(position, first - origin, first - origin + frames))
+    return blocks
 
 
-def parse_block(data: bytes, position: int, stream: Stream) -> Block | None:
-    """The block whose header is at `position`, if there is one."""
-    head = data[position : position + _LONGEST_BLOCK_HEADER].ljust(_LONGEST_BLOCK_HEADER, b"\0")
-    size_code, rate_code, channel_code = head[2] >> 4, head[2] & 15, head[3] >> 4
-    if (
-        head[0] != 0xFF
-        or head[1] | 1 != 0xF9
-        or head[3] & 1
-        or _BITS[head[3] >> 1 & 7] not in (0, stream.bits)
-        or (2 if 8 <= channel_code <= 10 else channel_code + 1) != stream.channels
-        or (rate_code < 12 and _RATES[rate_code] not in (0, stream.rate))
-    ):
-        return None
-
-    # The number is coded like a UTF-8 character: leading ones count its bytes.
-    ones = 8 - (head[4] ^ 0xFF).bit_length()
-    if ones in (1, 8):
-        return None
-    number, at = head[4] & (0x7F >> ones), 4 + max(ones, 1)
-    for byte in head[5:at]:
-        number = number << 6 | byte & 0x3F
-
-    frames = _BLOCK_SIZES[size_code]
-    if size_code in (6, 7):
-        frames = int.from_bytes(head[at : at + size_code - 5], "big") + 1
-        at += size_code - 5
-    at += (rate_code >= 12) + (rate_code >= 13)
-    table, checksum = _crc8_table(), 0
-    for byte in head[: at + 1]:
-        checksum = table[checksum ^ byte]
-    if checksum or not 0 < frames <= stream.largest_block:
-        return None
-    counts_blocks = not head[1] & 1 and stream.smallest_block == stream.largest_block
-    first = number * stream.largest_block if counts_blocks else number
-    return Block(position, first - stream.origin, frames)
+@lru_cache(maxsize=16)
+def _header_forms(rate: int, channels: int, bits: int) -> dict[bytes, tuple[int, int, int]]:
+    """For each third and fourth byte that suit a stream: frames, size bytes and rate bytes."""
+    rate_codes = [code for code, value in enumerate(_RATES) if value in (0, rate)] + [12, 13, 14]
+    channel_codes = [channels - 1, *((8, 9, 10) if channels == 2 else ())]
+    return {
+        bytes([size_code << 4 | rate_code, channel_code << 4 | bits_code << 1]): (
+            _BLOCK_SIZES[size_code],
+            {6: 1, 7: 2}.get(size_code, 0),
+            {12: 1, 13: 2, 14: 2}.get(rate_code, 0),
+        )
+        for size_code, rate_code, channel_code, bits_code in product(
+            range(1, 16), rate_codes, channel_codes, (0, _BITS.index(bits))
+        )
+    }
 
 
 def decode_blocks(data: bytes, run: list[Block], stream: Stream) -> NDArray[np.float32] | None:
