@@ -111,8 +111,8 @@ def to_instant(written: WrittenTime, zone: tzinfo) -> int:
     """Nanoseconds since 1970 UTC. `zone` applies only to a time that states no offset."""
     if written.offset is not None:
         return written.wall - written.offset * SECOND
-    if zone is UTC:
-        return written.wall
+    if isinstance(zone, timezone):
+        return written.wall - int(zone.utcoffset(None).total_seconds()) * SECOND
     local = EPOCH + timedelta(seconds=written.wall // SECOND)
     before, after = (zone.utcoffset(local.replace(fold=fold)) or timedelta() for fold in (0, 1))
     if before != after:

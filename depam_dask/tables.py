@@ -51,7 +51,7 @@ def split_table(text: str, source: str, score: Callable[[list[str]], float]) -> 
         return sum(score(row.cells) for row in rows)
 
     delimiter = max(delimiters, key=total)
-    if text.count(delimiter) > MAX_CELLS and delimiter.strip(" "):
+    if text.count(delimiter) > MAX_CELLS:
         raise InputError(f"{source} has more than {MAX_CELLS:,} cells. Remove unused columns.")
     rows = list(_rows(text, delimiter, source, strict=True))
     if not rows:

@@ -13,7 +13,9 @@ MONTH_NAME = (
 )
 WEEKDAY = r"(?i:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6})"
 HALF_DAY = r"(?i:[ap]\.? ?m\.?)"
-ZONE = r"(?i:(?:UTC|GMT)? ?[-+−]\d\d?(?::?\d\d)?|UTC|GMT|Z)"
+ZONE = r"(?i:(?:UTC|GMT)? ?[-+−]\d\d?(?::?\d\d|[-_](?:00|30|45))?|UTC|GMT|Z)"
+# Known by sight only: CST and BST each stand for several offsets.
+ZONE_LETTERS = r"([ECMP][SD]T|[CEW]ES?T|BST|A[EW][SD]T|NZ[SD]T|AK[SD]T|HST)(?![A-Za-z\d])"
 MAX_PATTERN_LENGTH = 200
 
 _FIELDS = {

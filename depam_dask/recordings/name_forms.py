@@ -53,6 +53,10 @@ _OTHER_DATES = (
     _date(_NAMED_MONTH, _DAY, _YEAR),
 )
 _DATE_FOLDER = _date(_YEAR, _MONTH, _DAY, "[-_./]?") + r"/(?:[^/]*[^/\d])?"
+_UNPADDED = (
+    _date(_YEAR, r"(?P<m>\d\d?)", r"(?P<d>\d\d?)", "[-_.]")
+    + rf"{_GAP}(?P<H>\d\d?)(?P<tick>[-_.:])(?P<M>\d\d?)(?P=tick)(?P<S>\d\d?)"
+)
 _IN_FILE_NAME = r"(?=[^/]*$)"
 
 SHORT_YEAR_FIRST = Form(f"{_SHORT_YMD}{_GAP}?{_TO_SECOND}", 3)
@@ -66,6 +70,7 @@ FORMS = (
     SHORT_YEAR_FIRST,
     Form(f"{_YMD}{_GAP}?{_TO_MINUTE}", 3),
     *(Form(f"{date}{_GAP}{_TO_MINUTE}", 4) for date in _OTHER_DATES),
+    Form(_UNPADDED + rf"{_FRACTION}(?!\d){_HALF_DAY}{_ZONE}", 4),
     Form(f"{_DATE_FOLDER}{_TO_SECOND}{_IN_FILE_NAME}", 5, whole_path=True),
     Form(f"{_YMD}{_GAP}?{_TO_SECOND}(?=.*/)", 6, whole_path=True),
     Form(r"(?P<s>1\d{9})(?:\.?(?P<f>\d{3}))?(?!\d)", 7),

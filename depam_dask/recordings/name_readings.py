@@ -9,6 +9,7 @@ from itertools import pairwise
 from depam_dask.clock import WrittenTime, from_fields, parse_offset
 from depam_dask.recordings.name_forms import Form
 
+SAMPLE_SIZE = 500
 _DIRECTIVES = "YymbdjHIMSfpzs"
 
 Matches = dict[int, re.Match[str]]  # by the index of the name
@@ -44,6 +45,10 @@ class Reading:
             pattern += match.string[end : match.start(letter)].replace("%", "%%") + directive
             end = match.end(letter)
         return pattern
+
+
+def sample_of(names: Sequence[str]) -> Sequence[str]:
+    return names[:: len(names) // SAMPLE_SIZE | 1]
 
 
 def read_names(form: Form, names: Sequence[str], literal: bool = False) -> list[Reading]:
@@ -101,7 +106,7 @@ def _is_fraction(matches: Matches) -> bool:
     if len(set(seconds)) < len(seconds):
         return False
     if doubtful[0]["point"] in ".,":
-        return len(doubtful[0]["f"]) not in (4, 5)
+        return len(doubtful[0]["f"]) not in (4, 5) and "y" not in doubtful[0].re.groupindex
     if all(match.string.rpartition("/")[2].startswith("PAM") for match in doubtful):
         return True  # PAMGuard ends its names with milliseconds
     values = [int(f) for _, f in sorted(zip(seconds, (m["f"] for m in doubtful), strict=True))]

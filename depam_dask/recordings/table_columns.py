@@ -19,6 +19,9 @@ _NOT_START = re.compile(
     r"|(end|stop)$"
 )
 _AUDIO_NAME = re.compile(r"\.(wav|flac|aiff?|w64|rf64|ogg|mp3|sud)$", re.I)
+MIDNIGHT = re.compile(
+    r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$"
+)  # what spreadsheets add to a date
 _KINDS = ("date", "clock", "full", "other")
 _SAMPLE_ROWS = 100
 
@@ -153,6 +156,8 @@ class _Finder:
         free = [c for c in range(self.width) if c not in (file, date, time)]
         free = [c for c in free if self.labels[c] not in _ZONE_LABELS]
         free = [c for c in free if not any(map(_NOT_START.search, words(self.titles[c])))]
+        if any("utc" in self.labels[c] for c in free):
+            free = [c for c in free if "local" not in self.labels[c]] or free
         kinds = {column: self.kind(column) for column in range(self.width)}
         dates, clocks, full, other = ([c for c in free if kinds[c] == kind] for kind in _KINDS)
         other = [c for c in other if _TIME.search(self.labels[c]) or self.width == 2]
@@ -193,6 +198,7 @@ def _kind(cell: str, labelled: bool) -> str:
     if not labelled and re.fullmatch(r"[\d.]+", cell) and cell.count(".") < 2:
         return "other"
     if fields := spelled_fields(cell):
-        return "full" if fields.get("H") or fields.get("s") else "date"
+        timed = fields.get("s") or (fields.get("H") and not MIDNIGHT.search(cell))
+        return "full" if timed else "date"
     clock = re.fullmatch(CLOCK, cell, re.I | re.A)
     return "clock" if clock and (clock["M"] or clock["p"]) else "other"

@@ -5,23 +5,18 @@ import re
 import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import tzinfo
 from pathlib import Path
 
-from depam_dask.clock import SECOND, format_time, parse_zone
+from depam_dask.clock import SECOND, format_time
 from depam_dask.errors import InputError
 from depam_dask.locations import redact
 from depam_dask.recordings.name_matching import NameIndex
 from depam_dask.recordings.names import times_from_names
 from depam_dask.recordings.selection import Selection
+from depam_dask.recordings.table_cells import read_times
 from depam_dask.recordings.table_columns import Columns, find_columns, row_score
 from depam_dask.tables import Row, split_table
 from depam_dask.text import read_text
-from depam_dask.time_patterns import HALF_DAY, ZONE
-from depam_dask.times import parse_times, spelled_fields
-
-_ZONE_IN_LABEL = re.compile(r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−]\d\d?(?::?\d\d)?)?(?![a-z])", re.I)
-_AFTER_CLOCK = re.compile(f"{HALF_DAY}|(?=\\D*$|.*[-+−]\\d\\d:?\\d\\d$){ZONE}")
 
 
 @dataclass(frozen=True)
@@ -52,14 +47,8 @@ def times_from_table(names: Sequence[str], selection: Selection) -> TableTimes:
     table = split_table(read_text(path, selection.storage_options), source, row_score)
     columns = find_columns(table, source, selection, lambda cell: bool(index.match(cell).names))
     listed = [row for row in columns.rows if _is_entry(row, columns, index, source)]
-    texts = {row.line: _time_text(row, columns, table.delimiter, source) for row in listed}
-    timed = [row for row in listed if texts[row.line]]
-    times = parse_times(
-        [texts[row.line] for row in timed],
-        _zones(timed, columns, selection.timezone, source),
-        selection.time_format,
-        lambda position: f"{source}, line {timed[position].line}: ",
-    )
+    timed = [row for row in listed if any(map(row.cell, columns.time))]
+    times, doubts = read_times(timed, columns, table.delimiter, selection, source)
     starts, absent = _assign(timed, times, columns.file, index, source)
     if not starts:
         example = f"such as {timed[0].cell(columns.file)!r}" if timed else "with a start time"
@@ -67,7 +56,8 @@ def times_from_table(names: Sequence[str], selection: Selection) -> TableTimes:
             f"{source} lists no file, {example}, that is among the audio files found"
             f"{f', such as {names[0]!r}' if names else ''}. Check the table and the audio folder."
         )
-    blank = [row.cell(columns.file).removeprefix("./") for row in listed if not texts[row.line]]
+    untimed = [row for row in listed if not any(map(row.cell, columns.time))]
+    blank = [row.cell(columns.file).removeprefix("./") for row in untimed]
     mentioned = {name for cell in blank for name in index.match(cell).names}
     kinds = {
         "listed but not found": absent,
@@ -78,10 +68,8 @@ def times_from_table(names: Sequence[str], selection: Selection) -> TableTimes:
         "listed without the seconds that the name has (a spreadsheet drops them unless the "
         "cells are formatted to show them)": _lost_seconds(starts),
     }
-    if all(map(_is_date_alone, (texts[row.line] for row in timed))):
-        kinds["listed with no time of day, and taken to start at midnight"] = list(starts)
     warnings = [_summary(source, kind, files) for kind, files in kinds.items() if files]
-    return TableTimes(starts, warnings)
+    return TableTimes(starts, warnings + doubts)
 
 
 def _is_entry(row: Row, columns: Columns, index: NameIndex, source: str) -> bool:
@@ -100,46 +88,6 @@ def _is_entry(row: Row, columns: Columns, index: NameIndex, source: str) -> bool
     if has_date and not name:
         raise InputError(f"{source}, line {row.line}: a time with no file name. Add the name.")
     return bool(has_date or re.search(r"\.\w{3,4}$", name))
-
-
-def _time_text(row: Row, columns: Columns, delimiter: str, source: str) -> str:
-    cells = [row.cell(column) for column in columns.time]
-    if any(cells) and not all(cells):
-        raise InputError(
-            f"{source}, line {row.line}: the date or the time of day is missing. Fill it in."
-        )
-    after = max(columns.time) + 1
-    extra = len(row.cells) - len(columns.header.cells) if columns.header else 0
-    if extra > 0 and delimiter == "," and re.fullmatch(r"\d+\S*", row.cell(after)):
-        raise InputError(
-            f"{source}, line {row.line}: more cells than the header has, so a comma may have cut "
-            "the time in two. Put the time in quotes, or give every column a name."
-        )
-    # AM or PM and the offset may stand in cells of their own.
-    while any(cells) and after != columns.zone and _AFTER_CLOCK.fullmatch(row.cell(after)):
-        if not re.search(f"{ZONE}$", cells[-1]):
-            cells.append(row.cell(after))
-        after += 1
-    return " ".join(cells).strip()
-
-
-def _zones(rows: list[Row], columns: Columns, timezone: str, source: str) -> list[tzinfo]:
-    """A column of zones beats a zone in the header, which beats ``--timezone``."""
-    default = parse_zone(timezone)
-    labels = " ".join(columns.header.cell(c) for c in columns.time) if columns.header else ""
-    if marked := _ZONE_IN_LABEL.search(labels):
-        default = parse_zone(marked[0])
-    zones = []
-    for row in rows:
-        cell = "" if columns.zone is None else row.cell(columns.zone)
-        try:
-            zones.append(parse_zone("UTC" if cell == "0" else cell) if cell else default)
-        except InputError:
-            raise InputError(
-                f"{source}, line {row.line}: the time zone {cell[:60]!r} is not known. Write an "
-                "IANA name such as Europe/Paris or an offset such as +02:00."
-            ) from None
-    return zones
 
 
 def _assign(
@@ -169,11 +117,6 @@ def _assign(
                 f"{format_time(first)} and at {format_time(time)}. Remove the wrong row."
             )
     return {name: claim[0] for name, claim in claims.items()}, absent
-
-
-def _is_date_alone(text: str) -> bool:
-    fields = spelled_fields(text)
-    return fields is not None and not (fields.get("H") or fields.get("s"))
 
 
 def _lost_seconds(starts: dict[str, int]) -> list[str]:

@@ -37,16 +37,19 @@ def test_however_saved(read, resave, text):
         "filename,timestamp\na.wav,2021-06-10T03:36:55.000+0000\nb.wav,2021-06-13T17:00:00+0200",
         "Fichier;Date;Heure\nA.WAV;2021/06/10;03:36:55\nB.WAV;2021/06/13;15:00:00",
         "a.wav;2;10-06-2021;03:36:55\nb.wav;2;13-06-2021;15:00:00",
-        "File,Start Date,Start Time,End Time\na,6/10/2021,3:36:55 AM,4:00\nb,6/13/2021,3:00 PM,16:00",
+        "File,Start Date,Start Time,End\na,6/10/2021,3:36:55 AM,4:00\nb,6/13/2021,3:00 PM,16:00",
         "file,date,time\na.wav,20210610,033655\nb.wav,20210613,150000",
         "file start\na.wav 2021-06-10 3:36:55 AM\nb.wav 2021-06-13 3:00:00 PM",
         "a.wav 2021-06-10 05:36:55 +0200\nb.wav 2021-06-13 17:00:00 +0200",
         "file,start (UTC+2)\na.wav,2021-06-10 05:36:55\nb.wav,2021-06-13 17:00",
-        "file,start,timezone\na.wav,2021-06-10 05:36:55,Europe/Paris\nb.wav,2021-06-13 10:00,-05:00",
+        "file,start,tz\na.wav,2021-06-10 05:36:55,Europe/Paris\nb.wav,2021-06-13 10:00,-05:00",
         f"file,local,utc\na.wav,2021-06-10 05:36:55,{A}\nb.wav,2021-06-13 17:00,{B}",
         f"file,start\nD:\\Data\\2021\\a.WAV,{A}\n/mnt/data/b.wav,{B}",
         f'file,start,note\na.wav,{A},"calm;\nno ships"\nb.wav,{B},wind; rain',
         f",filename,start_date\n0,a.wav,{A}\n1,b.wav,{B}",
+        "file,date,time\na.wav,2021-06-10 00:00:00,03:36:55\nb.wav,2021-06-13 00:00:00,15:00",
+        "file,start,site\na.wav,2021-06-10 03:36:55,PM\nb.wav,2021-06-13 15:00,AM",
+        f"file,start_local,time_utc\na.wav,2021-06-10 05:36:55,{A}\nb.wav,2021-06-13 17:00,{B}",
         "file,unix\na.wav,1623296215\nb.wav,1623596400",
     ],
 )
@@ -85,8 +88,17 @@ def test_seconds_dropped_by_a_spreadsheet_are_pointed_out(read):
     assert "without the seconds" in found.warnings[0]
 
 
-def test_dates_alone_are_pointed_out(read):
-    assert "midnight" in read("file,date\na.wav,2021-06-10\nb.wav,2021-06-11").warnings[0]
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("file,date\na.wav,2021-06-10", "midnight"),
+        ("file,start (EST)\na.wav,2021-06-10 03:36", "--timezone"),
+        ("file,start,ms\na.wav,2021-06-10 03:36:55,250", "'ms' is not used"),
+    ],
+)
+def test_doubts_are_pointed_out(read, text, warning):
+    (line,) = read(text, ["a.wav"]).warnings
+    assert warning in line
 
 
 def test_one_name_in_two_folders(read):
@@ -111,6 +123,7 @@ def test_one_name_in_two_folders(read):
         ("file,date,time\na.wav,2021-06-10,03:36\nb.wav,2021-06-10,", "line 3: .* missing"),
         (f"file,end\na.wav,{A}", "--time-column"),
         (f"file,start\nz.wav,{A}", r"z\.wav.*a\.wav"),
+        ("file,date,time\na.wav,20210610,1230\nb.wav,20210610,143655", "line 2: .*zeros"),
         ("filename,start_date\n", "no rows"),
         ("", "empty"),
         (b"PK\x03\x04", "Save it as CSV"),
