@@ -76,7 +76,7 @@ class ClusterConfig:
         """The folder that a key names, with ~ and variables expanded."""
         if key not in self.job:
             return None
-        names = re.findall(r"\$\{?(\w+)", self.job[key])
+        names = re.findall(r"\$\{?([A-Za-z_]\w*)", self.job[key])
         if unset := [name for name in names if name not in os.environ]:
             raise InputError(f"{self.source}: {key} uses ${unset[0]}, which is not set here.")
         return Path(os.path.expandvars(self.job[key])).expanduser().absolute()

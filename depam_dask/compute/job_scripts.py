@@ -146,8 +146,9 @@ def _script(
 ) -> str:
     if config.system == "pbs":  # PBS would otherwise start the login shell, which may be csh.
         directives = ["#PBS -S /bin/bash", "#PBS -j oe", f"#PBS -o {own_log}"]
-    else:
-        directives = [f"#SBATCH -o {own_log}"]
+    else:  # SLURM would read a % or a backslash in the folder's name as a pattern.
+        patterned = set(str(config.shared_folder)) & set("%\\")
+        directives = [f"#SBATCH -o {'/dev/null' if patterned else own_log}"]
     skipped = job.get("job-directives-skip", ())
     variables = dict(ONE_THREAD_EACH)
     if "PYTHONPATH" in os.environ:  # PBS passes no variable on.
@@ -169,5 +170,5 @@ def _script(
 def _on_the_node(path: str) -> str:
     """A path from the cluster file, whose ~ and variables the job's own shell expands."""
     return (
-        '"' + re.sub(r'["`\\]|\$(?![\w{])', r"\\\g<0>", re.sub(r"^~(?=/|$)", "$HOME", path)) + '"'
+        '"' + re.sub(r'["`\\]|\$(?![A-Za-z_{])', r"\\\g<0>", re.sub(r"^~(?=/|$)", "$HOME", path)) + '"'
     )

@@ -14,6 +14,7 @@ from depam_dask.compute.private_files import private_folder, write_private
 from depam_dask.compute.run_arguments import as_arguments, as_toml, without_credentials
 from depam_dask.errors import InputError
 from depam_dask.locations import is_url
+from depam_dask.measure.registry import look_up
 from depam_dask.settings import resolve_settings
 
 SETTINGS = "settings.toml"
@@ -55,6 +56,8 @@ def submit(audio: str | os.PathLike, store: str | os.PathLike, **keywords: Any) 
         )
     if not isinstance(audio, str | os.PathLike):
         raise InputError("A batch job takes its audio as one folder, glob, file or URL.")
+    for feature in settings.analysis.features:
+        look_up(feature)
     listening_address(execution.dashboard_address)
     audio, store = (os.path.expanduser(without_credentials(place)) for place in (audio, store))
     flags, unflagged = as_arguments(keywords | {"dry_run": None})
