@@ -1,0 +1,172 @@
+"""``cube.depam``: the statistics and the plots of a cube."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from depam_dask.analysis import averages, distribution, third_octaves
+from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.periods import Period, Zone
+from depam_dask.analysis.plotting import Plots
+
+
+class DepamAccessor(Plots):
+    """The statistics and the plots of a cube, as ``cube.depam``.
+
+    A statistic of a lazy cube is lazy. Each row counts by its `effort`, so gaps count for nothing.
+    """
+
+    def average(
+        self, period: Period | None = None, *, min_coverage: float = 0, timezone: Zone = "UTC"
+    ) -> xr.Dataset:
+        """Average every variable over each period.
+
+        Levels are averaged in power and weighted by effort, exposures add, and peaks take the
+        maximum. A row belongs to the period in which it starts.
+
+        Parameters
+        ----------
+        period : str, float or timedelta, optional
+            Such as "10min", "6h", "day", "week", "month", "season" or "year"; a number is
+            seconds. By default, the whole cube is one period.
+        min_coverage : float
+            From 0 to 1. A value that rests on a smaller share of its period is NaN.
+        timezone : str
+            Whose clocks start the periods, such as "Europe/Paris" or "+02:00".
+
+        Returns
+        -------
+        xarray.Dataset
+            A cube with a row for each period, from `time` to `time_end` (both UTC), with its
+            `effort` in seconds and its `coverage` from 0 to 1.
+        """
+        return self._result(averages.average(self._checked(), period, min_coverage, timezone))
+
+    def pattern(self, by: str | Sequence[str] = "hour", *, timezone: Zone = "UTC") -> xr.Dataset:
+        """Average by the hour of the day or the month of the year, as `average` does by period.
+
+        Parameters
+        ----------
+        by : str or sequence of str
+            "hour" (0 to 23), "weekday" (0 is Monday) or "month" (1 to 12), or several.
+        timezone : str
+            Whose clocks and calendar are meant.
+
+        Returns
+        -------
+        xarray.Dataset
+            With those dimensions in place of `time`, and the `effort` behind each value.
+        """
+        return self._result(averages.pattern(self._checked(), by, timezone))
+
+    def percentiles(
+        self, variable: str, q: float | Sequence[float] = distribution.DEFAULT_PERCENTS
+    ) -> xr.DataArray:
+        """The values that a variable stays at or below for `q` % of the recorded time.
+
+        The 95th percentile is loud. It is not L95, which is exceeded 95 % of the time and is the
+        5th percentile: see `exceedance_levels`.
+
+        Parameters
+        ----------
+        variable : str
+            Such as "hmd" or "spl".
+        q : float or sequence of float
+            From 0 to 100.
+
+        Returns
+        -------
+        xarray.DataArray
+            With `percentile` in place of `time`, and each one's L name as `exceedance`. It is
+            exact up to 2**24 values; levels beyond that are within 0.05 dB. The attribute
+            `depam_error_bound` says which.
+        """
+        return self._result(distribution.percentiles(self._checked(), variable, q))
+
+    def exceedance_levels(
+        self, variable: str, n: float | Sequence[float] = (5, 50, 95)
+    ) -> xr.DataArray:
+        """The levels exceeded `n` % of the recorded time: L5 is loud, and L95 is quiet.
+
+        Parameters
+        ----------
+        variable : str
+            Such as "hmd" or "spl".
+        n : float or sequence of float
+            From 0 to 100.
+
+        Returns
+        -------
+        xarray.DataArray
+            The `percentiles` at 100 − `n`, along `exceedance`: "L5", "L50", "L95".
+        """
+        levels = self.percentiles(variable, (100 - np.asarray(n)).tolist())
+        return levels.swap_dims(percentile="exceedance") if np.ndim(n) else levels
+
+    def spd(
+        self,
+        variable: str | None = None,
+        *,
+        step: float = 1,
+        levels: tuple[float, float] | None = None,
+    ) -> xr.DataArray:
+        """The spectral probability density of Merchant et al. (2013).
+
+        Parameters
+        ----------
+        variable : str, optional
+            By default the first of hmd, psd and tol that the cube has.
+        step : float
+            The width of a class of levels in dB, a multiple of 0.1.
+        levels : (float, float), optional
+            The range of the classes. By default −100 to 250 dB, or −300 to 50 dB re full scale.
+
+        Returns
+        -------
+        xarray.DataArray
+            The share of the recorded time in each class over `step`, in 1/dB, with `level` in
+            place of `time`. Silence and levels out of range count as time, but in no class.
+        """
+        cube = self._checked()
+        name = cubes.spectrum_name(cube, variable)
+        return self._result(distribution.spd(cube, name, step, levels))
+
+    def third_octaves(self, low: float = 10, high: float | None = None) -> xr.Dataset:
+        """Sum the stored hybrid millidecades into third-octave bands.
+
+        Parameters
+        ----------
+        low, high : float, optional
+            The range in Hz, as for ``--tol-range``. Only bands that hmd covers whole are given.
+
+        Returns
+        -------
+        xarray.Dataset
+            A cube with `tol` and `effort`.
+        """
+        return third_octaves.third_octaves(self._checked(), low, high)
+
+    def msfd(
+        self, period: Period = "month", *, min_coverage: float = 0, timezone: Zone = "UTC"
+    ) -> xr.Dataset:
+        """The European MSFD indicator: mean levels in the 63 and 125 Hz third-octave bands.
+
+        Parameters
+        ----------
+        period : str
+            "month" or "year", or any period of `average`.
+        min_coverage, timezone
+            As for `average`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The `average` of `tol` in the two bands, which come from hmd if they are not stored.
+        """
+        return self._result(third_octaves.msfd(self._checked(), period, min_coverage, timezone))
+
+    def _result(self, result: Any) -> Any:
+        """Lazy for a lazy cube, computed for one in memory."""
+        return result if any(v.chunks for v in self._cube.data_vars.values()) else result.compute()

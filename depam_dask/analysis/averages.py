@@ -1,0 +1,135 @@
+"""Averages over periods, and over the hours of the day and the months of the year."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.grouping import Labels, reduce_groups
+from depam_dask.analysis.periods import Period, Zone, nominal_seconds, period_edges, wall_clock
+from depam_dask.dsp.levels import to_level
+from depam_dask.errors import DepamWarning, InputError
+
+# Each cycle's values, and the longest row in seconds that belongs to one of them.
+_CYCLES = {
+    "hour": (np.arange(24), 3600),
+    "weekday": (np.arange(7), 25 * 3600),
+    "month": (np.arange(1, 13), 32 * 86400),
+}
+_ATTRS = {
+    "effort": {"long_name": "duration of the audio in the period", "units": "s"},
+    "coverage": {"long_name": "share of the period that has audio", "units": "1"},
+    "pending": {"long_name": "duration of the rows not computed yet", "units": "s"},
+}
+
+
+def average(
+    cube: xr.Dataset, period: Period | None, min_coverage: float = 0, timezone: Zone = "UTC"
+) -> xr.Dataset:
+    """A cube with one row for each period, or for the whole time. See `DepamAccessor.average`."""
+    if not 0 <= min_coverage <= 1:
+        raise InputError(f"min_coverage is a share from 0 to 1 (0.5 for half), not {min_coverage}.")
+    starts = cubes.row_starts(cube)
+    if period is None:
+        edges = np.array([starts[0], cubes.row_ends(cube)[-1]])
+    else:
+        if nominal_seconds(period) < cubes.row_step(cube) * (1 - 1e-9):
+            raise InputError(
+                f"The period {period!r} is shorter than the cube's rows, which last "
+                f"{cubes.row_step(cube):g} s. Choose a longer one."
+            )
+        edges = period_edges(starts[0], starts[-1], period, timezone)
+    lengths = xr.DataArray(np.diff(edges) / np.timedelta64(1, "s"), dims="group")
+    labels = np.searchsorted(edges, starts, side="right") - 1
+    result = by_group(cube, labels, len(lengths), min_coverage * lengths)
+    result["coverage"] = (result.effort / lengths).clip(max=1).assign_attrs(_ATTRS["coverage"])
+    result = result.rename(group="time").assign_coords(
+        time=("time", edges[:-1], {"standard_name": "time", "long_name": "start of the period"}),
+        time_end=("time", edges[1:], {"long_name": "end of the period"}),
+    )
+    if str(timezone) != "UTC":
+        attrs = {"long_name": f"start of the period on the clocks of {timezone}"}
+        result.coords["local_time"] = ("time", wall_clock(edges[:-1], timezone).values, attrs)
+    length = float(lengths[0]) if period is None else nominal_seconds(period)
+    result.attrs.pop("time_coverage_resolution", None)
+    return result.assign_attrs(depam_row_seconds=length, depam_row_step_seconds=length)
+
+
+def pattern(cube: xr.Dataset, by: str | Sequence[str], timezone: Zone = "UTC") -> xr.Dataset:
+    """Averages by hour, weekday or month, or by several. See `DepamAccessor.pattern`."""
+    names = [by] if isinstance(by, str) else list(by)
+    if not names or len(set(names) & set(_CYCLES)) != len(names):
+        raise InputError(f"A pattern is by one or more of {', '.join(_CYCLES)}, not by {by!r}.")
+    for name in names:
+        require_rows_within(cube, name)
+    local = wall_clock(cubes.row_starts(cube), timezone)
+    grid = pd.MultiIndex.from_product([_CYCLES[name][0] for name in names], names=names)
+    labels = grid.get_indexer(pd.MultiIndex.from_arrays([getattr(local, n) for n in names]))
+    result = by_group(cube, labels, len(grid))
+    result = result.assign_coords(xr.Coordinates.from_pandas_multiindex(grid, "group"))
+    result = result.unstack("group").transpose(*names, ...)
+    for name in names:
+        result[name].attrs["long_name"] = f"{name} ({timezone})"
+    return result
+
+
+def require_rows_within(cube: xr.Dataset, cycle: str) -> None:
+    """Refuse rows so long that they belong to no one hour, weekday or month."""
+    if cubes.row_step(cube) > _CYCLES[cycle][1]:
+        raise InputError(
+            f"Rows of {cubes.row_step(cube):g} s are too long to sort by {cycle}. "
+            "Use the cube as it was before averaging, or shorter segments."
+        )
+
+
+def by_group(
+    cube: xr.Dataset, labels: Labels, count: int, least_seconds: xr.DataArray | float = 0
+) -> xr.Dataset:
+    """Combine the rows of each label, from 0 to `count` − 1, along a new dimension "group"."""
+    weights = cubes.seconds(cube)
+    result = {}
+    for name in cubes.measured(cube):
+        values = cubes.pick(cube, name)
+        try:
+            aggregate = cubes.aggregate_of(values)
+        except InputError as error:
+            if len(cubes.measured(cube)) == 1:
+                raise
+            warnings.warn(f"{error} It is left out.", DepamWarning, stacklevel=2)
+            continue
+        total, weight = _totals(values, weights, labels, count, aggregate)
+        # The margin keeps a full period whose efforts add up a rounding error short.
+        weight = weight.where((weight > 0) & (weight >= least_seconds * (1 - 1e-6)))
+        if aggregate in ("power", "mean"):
+            total = total / weight
+        else:
+            total = total.where(weight.notnull())
+        if aggregate == "exposure":
+            total = total * cubes.own_share(cube)
+        if aggregate in ("power", "exposure"):
+            total = xr.apply_ufunc(to_level, total, dask="parallelized", output_dtypes=[float])
+        result[name] = total.astype(np.result_type(values.dtype, np.float32))
+        result[name].attrs = dict(values.attrs)
+    durations = {"effort": weights}
+    if cubes.is_partial(cube):
+        durations["pending"] = cubes.pending_seconds(cube)
+    for name, duration in durations.items():
+        result[name] = _totals(duration, duration, labels, count, "mean")[1].fillna(0)
+        result[name].attrs = dict(_ATTRS[name])
+    return xr.Dataset(result, attrs=dict(cube.attrs))
+
+
+def _totals(
+    values: xr.DataArray, weights: xr.DataArray, labels: Labels, count: int, aggregate: str
+) -> list[xr.DataArray]:
+    """`reduce_groups` with coordinates, and with NaN for the groups that have no row."""
+    coords = {**cubes.timeless_coords(values), "group": np.unique(labels)}
+    return [
+        xr.DataArray(part, coords, ("group", *values.dims[1:]))
+        .reindex(group=np.arange(count))
+        .drop_vars("group")
+        for part in reduce_groups(*cubes.as_blocks(values, weights), labels, aggregate)
+    ]

@@ -1,0 +1,102 @@
+"""Weighted sums and maxima over groups of rows, block by block and then as a tree."""
+
+from functools import partial
+from itertools import pairwise
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from depam_dask.dsp.bands import Floats
+
+Labels = NDArray[np.intp]
+
+_FAN_IN = 8
+_NEPERS_PER_DECIBEL = float(np.log(10) / 10)
+
+
+def reduce_groups(
+    data: da.Array, weights: da.Array, labels: Labels, aggregate: str
+) -> tuple[da.Array, da.Array]:
+    """Each group's total, and the sum of the weights of the values in it that are not NaN.
+
+    The total is of weighted powers ("power"), powers ("exposure") or weighted values ("mean"),
+    or it is the maximum ("max"). The first axis follows ``np.unique(labels)``.
+    """
+    axes = tuple(range(data.ndim))
+    kept = _labels_by_block(labels, data.chunks[0])
+    parts = da.blockwise(
+        partial(_reduce_block, aggregate=aggregate),
+        (*axes, data.ndim),
+        *(data, axes, weights, (0,), da.from_array(labels, data.chunks[:1]), (0,)),
+        new_axes={data.ndim: 2},
+        adjust_chunks={0: tuple(map(len, kept))},
+        meta=np.empty((0,) * (data.ndim + 1)),
+    )
+    while not np.all(np.diff(labels := np.concatenate(kept)) > 0):
+        chunks = _gathering_chunks(labels, parts.chunks[0])
+        kept = _labels_by_block(labels, chunks)
+        parts = da.blockwise(
+            partial(_merge_block, aggregate=aggregate),
+            (*axes, data.ndim),
+            *(parts.rechunk({0: chunks}, method="tasks"), (*axes, data.ndim)),
+            *(da.from_array(labels, (chunks,)), (0,)),
+            adjust_chunks={0: tuple(map(len, kept))},
+            meta=parts._meta,
+        )
+    return parts[..., 0], parts[..., 1]
+
+
+def _labels_by_block(labels: Labels, chunks: tuple[int, ...]) -> list[Labels]:
+    return [np.unique(labels[a:b]) for a, b in pairwise(np.cumsum((0, *chunks)))]
+
+
+def _gathering_chunks(labels: Labels, chunks: tuple[int, ...]) -> tuple[int, ...]:
+    """Chunks that bring the parts of each group together, a few at a time to bound memory."""
+    starts = np.cumsum((0, *chunks[:-1]))
+    if np.any(np.diff(labels) < 0):
+        cuts = starts[::_FAN_IN]
+    else:
+        group_start = np.searchsorted(labels, labels)
+        rank = np.arange(len(labels)) - group_start
+        in_long_groups = np.flatnonzero((rank > 0) & (rank % _FAN_IN == 0))
+        cuts = np.append(group_start[starts[starts < len(labels)]], in_long_groups)
+    return tuple(np.diff(np.union1d(cuts, len(labels))).tolist())
+
+
+def _reduce_block(block: Floats, weights: Floats, labels: Labels, aggregate: str) -> Floats:
+    groups, group = np.unique(labels, return_inverse=True)
+    values = block.reshape(len(block), int(np.prod(block.shape[1:])))
+    # Rows of no weight have no entry in these matrices, so the NaN of a gap costs nothing.
+    used = np.flatnonzero(weights > 0)
+    weigh = csr_array((weights[used], (group[used], used)), shape=(len(groups), len(block)))
+    add = weigh.sign() if aggregate == "exposure" else weigh
+    if aggregate in ("power", "exposure"):
+        # Several times faster than 10 ** (x / 10), and this is most of the cost of a mean.
+        values = values * _NEPERS_PER_DECIBEL
+        np.exp(values, out=values)
+    parts = np.empty((len(groups), values.shape[1], 2))
+    parts[..., 0] = add @ values
+    parts[..., 1] = weigh.sum(axis=1)[:, None]
+    if (holed := np.flatnonzero(np.isnan(parts[..., 0]).any(axis=0))).size:
+        columns = values.take(holed, axis=1)
+        known = ~np.isnan(columns)
+        parts[:, holed, 0] = add @ np.where(known, columns, 0)
+        parts[:, holed, 1] = weigh @ known
+    if aggregate == "max":
+        parts[..., 0] = _combine(np.fmax, np.where(weights[:, None] > 0, values, np.nan), labels)
+    return parts.reshape(len(groups), *block.shape[1:], 2)
+
+
+def _merge_block(parts: Floats, labels: Labels, aggregate: str) -> Floats:
+    merged = _combine(np.add, parts, labels)
+    if aggregate == "max":
+        merged[..., 0] = _combine(np.fmax, parts[..., 0], labels)
+    return merged
+
+
+def _combine(operation: np.ufunc, values: Floats, labels: Labels) -> Floats:
+    order = np.argsort(labels, kind="stable")
+    _, starts = np.unique(labels[order], return_index=True)
+    return operation.reduceat(values[order], starts, axis=0)

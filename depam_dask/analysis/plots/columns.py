@@ -1,0 +1,77 @@
+"""A cube reduced to the columns of a picture, and what the plots against time share."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.averages import average
+from depam_dask.analysis.periods import Period, Zone
+from depam_dask.analysis.plots.axes import note, time_axis
+from depam_dask.dsp.bands import Floats
+
+_UNITS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
+_ROUND_SECONDS = np.concatenate(
+    [
+        np.outer([0.001, 0.01, 0.1], [1, 2, 4, 5]).ravel(),
+        np.outer([1, 60], [1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 40]).ravel(),
+        3600 * np.array([1, 1.5, 2, 3, 4, 6, 8, 12, 16]),
+    ]
+)
+_PLURALS = {"power": "power means", "exposure": "totals", "max": "maxima", "mean": "means"}
+PENDING_STYLE = {"facecolor": "0.9", "edgecolor": "0.6", "hatch": "////", "linewidth": 0}
+
+
+def to_columns(cube: xr.Dataset, most: int, zone: Zone, period: Period | None = None) -> xr.Dataset:
+    """The cube in at most about `most` columns: its own rows if they fit, or else averages."""
+    span = (cubes.row_ends(cube)[-1] - cubes.row_starts(cube)[0]) / np.timedelta64(1, "s")
+    if period is None and span / most <= cubes.row_step(cube):
+        if "coverage" in cube:
+            return cube
+        return cube.assign(coverage=(cubes.seconds(cube) / cubes.row_step(cube)).clip(max=1))
+    if period is None:
+        fitting = _ROUND_SECONDS[span / most <= _ROUND_SECONDS]
+        period = duration_text(fitting[0] if fitting.size else np.ceil(span / most / 86400) * 86400)
+    return average(cube, period, timezone=zone).assign_attrs(depam_period=str(period))
+
+
+def duration_text(seconds: float) -> str:
+    """A duration in the largest unit that divides it: "10 min"."""
+    unit = next((unit for unit, length in _UNITS.items() if seconds % length == 0), "s")
+    return f"{seconds / _UNITS[unit]:g} {unit}"
+
+
+def with_gaps(columns: xr.Dataset, values: xr.DataArray) -> tuple[cubes.Times, Floats]:
+    """The edges of the columns and their values, with a NaN column wherever rows are absent."""
+    starts, ends = cubes.row_starts(columns), cubes.row_ends(columns)
+    # Less than this between two rows is the jitter of timestamps, not a gap.
+    before_gap = np.flatnonzero(starts[1:] - ends[:-1] > (ends - starts)[:-1] / 20)
+    edges = np.insert(np.append(starts, ends[-1]), before_gap + 1, ends[before_gap])
+    rows = values.transpose("time", ...).values.astype(float)
+    return edges, np.insert(rows, before_gap + 1, np.nan, axis=0)
+
+
+def finish_time_plot(ax: Axes, columns: xr.Dataset, variable: str, zone: Zone) -> None:
+    """Label the time axis, say what a column is, and hatch the time that is not computed yet."""
+    edges, pending = with_gaps(columns, cubes.pending_seconds(columns))
+    time_axis(ax, edges[0], edges[-1], zone)
+    if period := columns.attrs.get("depam_period"):
+        kind = (
+            "means" if variable == "coverage" else _PLURALS[cubes.aggregate_of(columns[variable])]
+        )
+        text = f"{kind} per {period}"
+    elif "time_end" in columns.coords:
+        text = "one value per period"
+    else:
+        text = f"one value per {duration_text(cubes.row_step(columns))}"
+    if np.any(pending > 0):
+        text += "; hatched: not computed yet"
+        ax.fill_between(
+            np.repeat(edges, 2)[1:-1],
+            *(0, 1),
+            where=np.repeat(pending > 0, 2).tolist(),
+            transform=ax.get_xaxis_transform(),
+            zorder=0,
+            **PENDING_STYLE,  # type: ignore[arg-type]
+        )
+    note(ax, text)
