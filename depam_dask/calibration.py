@@ -80,7 +80,10 @@ class Calibration:
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Calibration":
         """The calibration among the keywords of `run`."""
-        return cls(**{field: keywords.get(name) for name, field in CALIBRATION_KEYWORDS.items()})
+        terms = {field: keywords.get(name) for name, field in CALIBRATION_KEYWORDS.items()}
+        if terms["curve"] is not None:
+            terms["curve"] = _normalised("curve", terms["curve"], keywords.get("storage_options"))
+        return cls(**terms)
 
     def to_keywords(self) -> dict[str, Any]:
         """The keywords of `run` that give this calibration, as plain data."""
@@ -150,9 +153,13 @@ def _each(value: Any) -> Iterable[Any]:
     return () if value is None else (value,)
 
 
-def _normalised(field: str, value: Any) -> Any:
+def _normalised(field: str, given: Any, storage_options: Any = None) -> Any:
     """One value, a tuple of them, or a dict by channel."""
-    convert = _curve if field == "curve" else lambda item: _number(field, item)
+    value = given
+
+    def convert(item: Any) -> Any:
+        return _curve(item, storage_options) if field == "curve" else _number(field, item)
+
     try:
         if isinstance(value, Mapping) and "frequency" not in value:
             return {int(channel): convert(item) for channel, item in value.items()}
@@ -169,15 +176,15 @@ def _normalised(field: str, value: Any) -> Any:
     except (TypeError, ValueError, KeyError):
         wanted = "a file" if field == "curve" else "a number with a decimal point"
         raise InputError(
-            f"{_FLAGS[field]} can't be {value!r}. Give {wanted}, or one for each channel."
+            f"{_FLAGS[field]} can't be {given!r}. Give {wanted}, or one for each channel."
         ) from None
 
 
-def _curve(value: Any) -> Curve:
+def _curve(value: Any, storage_options: Any) -> Curve:
     if isinstance(value, Mapping):
         points = tuple(value["frequency"]), tuple(value["sensitivity"])
         return Curve(*points, includes_gain=value.get("includes_gain", False))
-    return value if isinstance(value, Curve) else read_curve(os.fspath(value))
+    return value if isinstance(value, Curve) else read_curve(os.fspath(value), storage_options)
 
 
 def _number(field: str, value: Any) -> float:

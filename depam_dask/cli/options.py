@@ -36,9 +36,9 @@ _SELECTION: list[_Row] = [
     ("--time-format", "PATTERN", "strftime pattern for names or cells that are not recognised."),
     ("--timezone", "ZONE", "Zone of times that carry none, such as Europe/Paris or +02:00. "
      "Default: UTC."),
-    ("--file-column", "NAME", "The table's column of file names, if the header does not tell."),
-    ("--time-column", "NAME", "The table's column of start times."),
-    ("--date-column", "NAME", "The table's column of dates, if they stand apart from the times."),
+    ("--file-column", "NAME|N", "The table's column of file names, if the header does not tell."),
+    ("--time-column", "NAME|N", "The table's column of start times."),
+    ("--date-column", "NAME|N", "The table's column of dates, if they stand apart from the times."),
     ("--start", "TIME", "Leave out what comes before this time."),
     ("--end", "TIME", "Leave out what comes from this time on."),
     ("--sample-rate", "HZ", "Take only the files of this rate. Nothing is resampled."),

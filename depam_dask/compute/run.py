@@ -161,8 +161,8 @@ def _conclude(
         )
         raise StorageError(
             f"{len(tally.failures)} file(s) could not be read from the storage, first "
-            f"{min(tally.failures)}. {tally.rows_left:,} rows of {plan.folder.name} are left to do: "
-            "give the same command again once the files can be read."
+            f"{min(tally.failures)}. {tally.rows_left:,} rows of {plan.folder.name} are left "
+            "to do: give the same command again once the files can be read."
         )
     if problems and plan.settings.selection.strict:
         raise InputError(f"{min(problems)} has a problem. Mend it, or leave out --strict.")

@@ -36,8 +36,8 @@ def inputs(plan: Plan) -> str:
         if framing.partial == "drop" and any(ends):
             rows += f"; {duration(sum(ends) / signal.rate)} in short last segments left out"
     return labelled(
-        Audio=f"{counted(len(catalog.recordings), 'file')}, {hours:,.2f} hours at {signal.rate} Hz, "
-        f"channel{'s' * (len(signal.channels) > 1)} {','.join(map(str, signal.channels))}",
+        Audio=f"{counted(len(catalog.recordings), 'file')}, {hours:,.2f} hours "
+        f"at {signal.rate} Hz, channel{'s' * (len(signal.channels) > 1)} {','.join(map(str, signal.channels))}",
         Times=f"{attributes['time_coverage_start']} to {attributes['time_coverage_end']}, "
         f"from {catalog.time_source}",
         Gaps=f"{len(gaps):,}, {duration(sum(b - a for a, b in gaps) / 1e9)} in all"

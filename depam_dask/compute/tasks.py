@@ -17,7 +17,7 @@ from depam_dask.store.layout import Sharding
 from depam_dask.store.ledger import record_problems
 from depam_dask.store.lock import Guard
 
-CHUNK_SAMPLES = 2**20  # read at a time, so that they are still in the cache when transformed
+CHUNK_SAMPLES = 2**21  # read at a time, so that they are still in the cache when transformed
 
 
 class Measured(NamedTuple):

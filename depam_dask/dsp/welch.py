@@ -1,6 +1,7 @@
 """Power spectral densities of rows, averaged over their windows."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -28,13 +29,12 @@ def mean_density(rows: Rows, windowing: Windowing, rate: float) -> Floats:
             *(rows.samples, rows.offsets, usable, taper, windowing.hop, windowing.nfft),
             *(*plan, plan.scratch(), sums),
         )
-        sums *= _two_sided_scale(windowing, rate)
-    else:
-        for batch, spectra in _spectra(rows, windowing, usable):
-            parts = spectra.view(rows.samples.dtype)
-            squares = np.einsum("rwk,rwk->rk", parts, parts)
-            sums[batch] += squares[:, ::2] + squares[:, 1::2]
-        sums *= _one_sided_scale(windowing, rate)
+        return _per_window(sums, usable, _two_sided_scale(windowing, rate))
+    for batch, spectra in _spectra(rows, windowing, usable):
+        parts = spectra.view(rows.samples.dtype)
+        squares = np.einsum("rwk,rwk->rk", parts, parts)
+        sums[batch] += squares[:, ::2] + squares[:, 1::2]
+    sums *= _one_sided_scale(windowing, rate)
     return _per_window(sums, usable)
 
 
@@ -108,12 +108,13 @@ def _power(spectra: NDArray[np.complexfloating]) -> NDArray[np.floating]:
     return spectra.real**2 + spectra.imag**2
 
 
-def _per_window(sums: Floats, usable: NDArray[np.bool_]) -> Floats:
+def _per_window(sums: Floats, usable: NDArray[np.bool_], scale: float = 1) -> Floats:
     counts = usable.sum(axis=1, keepdims=True)
-    sums /= np.where(counts, counts, np.nan)
+    sums *= scale / np.where(counts, counts, np.nan)
     return sums
 
 
+@lru_cache(maxsize=16)
 def _two_sided_scale(windowing: Windowing, rate: float) -> float:
     return 1 / (rate * float(np.square(windowing.weights()).sum()))
 

@@ -68,5 +68,5 @@ def _with_likely_lengths(catalog: Catalog) -> tuple[Recording, ...]:
             following = recordings[index + 1].start if index + 1 < len(recordings) else None
             if following is not None and following > recording.start:
                 frames = min(frames, frames_in(following - recording.start, catalog.rate))
-            recordings[index] = replace(recording, frames=frames)
+            recordings[index] = replace(recording, frames=frames, rate=catalog.rate)
     return tuple(recordings)

@@ -95,7 +95,8 @@ BUILT_IN = {
     "sel": Entry(kernels.sel, _EXPOSURE, "sound exposure level", "exposure", spectral=False),
     "sel_weighted": Entry(kernels.sel_weighted, _EXPOSURE, "weighted sound exposure level",
                           "exposure", _hearing_group_axis, spectral=False),
-    "clipped": Entry(kernels.clipped, "1", "share of samples at full scale", "mean", spectral=False),
+    "clipped": Entry(kernels.clipped, "1", "share of samples at full scale", "mean",
+                     spectral=False),
 }  # fmt: skip
 
 

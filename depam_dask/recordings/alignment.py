@@ -46,8 +46,8 @@ def build_timeline(
         times, spans = aligner.by_clock()
     if not spans:
         raise InputError(
-            f"No row of {length / catalog.rate:g} s holds audio from {catalog.root}. Check --start, "
-            "--end and --skip-start; for short files, shorten --segment or use --partial keep."
+            f"No row of {length / catalog.rate:g} s holds audio from {catalog.root}. For short "
+            "files, shorten --segment or use --partial keep. Check --start, --end and --skip-start."
         )
     timeline = Timeline(
         *(times, np.array(spans, SPAN), catalog.recordings, catalog.rate),
@@ -175,8 +175,8 @@ class _Aligner:
         return InputError(
             f"{names[0]} ({format_time(before.stretch.start)}) and {names[1]} "
             f"({format_time(after.stretch.start)}) are over {LONGEST_GAP_DAYS} days apart, too far "
-            f"for one clock grid. If a date is wrong, use --start {format_time(after.stretch.start)}"
-            " or --end to leave it out, or correct it with --timestamps."
+            "for one clock grid. If a date is wrong, correct it with --timestamps, or leave the "
+            f"file out with --start {format_time(after.stretch.start)} or with --end."
         )
 
 

@@ -152,16 +152,11 @@ def write_timestamp_table(
         Each file's name and start; None leaves the cell empty for the user to fill in.
     """
     target = Path(path).expanduser()
-    lines = ["filename,start_date\n"]
-    lines += [f"{_name_cell(n)},{'' if t is None else format_time(t)}\n" for n, t in rows]
-    text = "".join(lines)
-    # Excel takes a file for UTF-8 only if it has the mark.
-    content = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace")
     partial = target.parent / f".{uuid.uuid4().hex}.partial"
     try:
         if target.is_file():
             read_text(target)  # refuses audio and anything else that is not text
-        partial.write_bytes(content)
+        partial.write_bytes(timestamp_table_bytes(rows))
         partial.replace(target)
     except InputError:
         raise InputError(f"{target} exists and is not a table. Choose another name.") from None
@@ -171,6 +166,15 @@ def write_timestamp_table(
         raise InputError(
             f"{target} cannot be written: {error.strerror}. Choose another place."
         ) from None
+
+
+def timestamp_table_bytes(rows: Iterable[tuple[str, int | None]]) -> bytes:
+    """The content of such a CSV."""
+    lines = ["filename,start_date\n"]
+    lines += [f"{_name_cell(n)},{'' if t is None else format_time(t)}\n" for n, t in rows]
+    text = "".join(lines)
+    # Excel takes a file for UTF-8 only if it has the mark.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace")
 
 
 def _name_cell(name: str) -> str:

@@ -1,6 +1,7 @@
 """Read a TOML config file."""
 
 import os
+import re
 import tomllib
 from typing import Any
 
@@ -8,6 +9,8 @@ from depam_dask.errors import InputError
 from depam_dask.locations import is_url, redact
 from depam_dask.text import read_text
 
+# Text pasted from a page has these. Strings are matched first, and kept as they are.
+_NO_BREAK_SPACE = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\xa0""")
 _FILE_SETTINGS = ("timestamps", "calibration_curve")
 _TABLE_SETTINGS = ("calibration_curve", "storage_options")
 _PER_CHANNEL_SETTINGS = ("sensitivity", "gain", "peak_voltage", "end_to_end")
@@ -16,7 +19,9 @@ _PER_CHANNEL_SETTINGS = ("sensitivity", "gain", "peak_voltage", "end_to_end")
 def read_config(path: str, storage_options: Any = None) -> dict[str, Any]:
     """The file's settings by keyword. Paths in it are relative to the file."""
     try:
-        document = tomllib.loads(read_text(path, storage_options))
+        document = tomllib.loads(
+            _NO_BREAK_SPACE.sub(_plain_space, read_text(path, storage_options))
+        )
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{redact(path)} is not valid TOML: {error}. Write one setting a line, such as "
@@ -31,6 +36,10 @@ def read_config(path: str, storage_options: Any = None) -> dict[str, Any]:
     if isinstance(cluster, str) and os.path.isfile(cluster):
         settings["cluster"] = cluster
     return settings
+
+
+def _plain_space(match: re.Match[str]) -> str:
+    return " " if match[0] == "\xa0" else match[0]
 
 
 def _collect(table: dict[str, Any], settings: dict[str, Any], source: str) -> None:

@@ -4,7 +4,6 @@ Each converter raises ValueError or TypeError; the caller knows the setting's na
 """
 
 import math
-import operator
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -77,7 +76,7 @@ def items(value: Any) -> list[Any]:
     """The parts of a list, of comma-separated text, or a single value alone."""
     if isinstance(value, str):
         return [part.strip() for part in value.split(",") if part.strip()]
-    return list(value) if isinstance(value, Iterable) and getattr(value, "ndim", 1) else [value]
+    return list(value) if isinstance(value, Iterable) else [value]
 
 
 def distinct(convert: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
@@ -115,7 +114,7 @@ def choice(*choices: str) -> Callable[[Any], str]:
 
 
 def switch(value: Any) -> bool:
-    require(not isinstance(value, str) and operator.contains((True, False), value))
+    require(not isinstance(value, str) and value in (True, False))
     return bool(value)
 
 

@@ -1,15 +1,13 @@
 """The store's record of its inputs: the catalog, the files' problems, and the settings."""
 
 import json
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from depam_dask.recordings.recording import Recording, Stretch
 from depam_dask.recordings.row_reader import Problem
-from depam_dask.recordings.timestamp_table import write_timestamp_table
+from depam_dask.recordings.timestamp_table import timestamp_table_bytes
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.layout import LEDGER, METADATA, encode_metadata
 
@@ -94,9 +92,3 @@ def _toml(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False)
-
-
-def timestamp_table_bytes(starts: Iterable[tuple[str, int]]) -> bytes:
-    with tempfile.TemporaryDirectory() as scratch:
-        write_timestamp_table(table := Path(scratch, "timestamps.csv"), starts)
-        return table.read_bytes()

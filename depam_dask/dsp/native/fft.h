@@ -111,27 +111,27 @@ INLINE void run_pass(const Plan *plan, Pass pass, const int radix)
 }
 
 #ifdef __clang__
-#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#define SHUFFLE(Mask, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
 typedef int32_t Indices __attribute__((vector_size(4 * LANES)));
-#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (Indices){__VA_ARGS__})
+#define SHUFFLE(Mask, a, b, ...) __builtin_shuffle(a, b, (Mask){__VA_ARGS__})
 #endif
 
 INLINE void transpose(Lanes *v)
 {
     Lanes s[8], t[8];
     UNROLLED for (int i = 0; i < 8; i += 2) {
-        s[i] = SHUFFLE(v[i], v[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
-        s[i + 1] = SHUFFLE(v[i], v[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+        s[i] = SHUFFLE(Indices, v[i], v[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+        s[i + 1] = SHUFFLE(Indices, v[i], v[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
     }
     UNROLLED for (int i = 0; i < 4; i++) {
         const int from = i / 2 * 4 + i % 2;
-        t[2 * i] = SHUFFLE(s[from], s[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-        t[2 * i + 1] = SHUFFLE(s[from], s[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+        t[2 * i] = SHUFFLE(Indices, s[from], s[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+        t[2 * i + 1] = SHUFFLE(Indices, s[from], s[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
     }
     UNROLLED for (int i = 0; i < 4; i++) {
-        v[i] = SHUFFLE(t[i], t[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-        v[i + 4] = SHUFFLE(t[i], t[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+        v[i] = SHUFFLE(Indices, t[i], t[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+        v[i + 4] = SHUFFLE(Indices, t[i], t[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
     }
 }
 

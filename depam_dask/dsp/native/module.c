@@ -6,6 +6,10 @@
 
 #include "fft.h"
 
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "these loops are for little-endian processors"
+#endif
+
 /* AVX2 where the processor has it. No fused multiply-add, so that all nodes give the same bits. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__has_attribute)
 #if __has_attribute(target_clones)
@@ -37,14 +41,22 @@ DISPATCHED static void sum_row_power(const Plan *plan, const float *row, float o
     if (pairs % PAIRS_PER_FLUSH) flush(plan, sums);
 }
 
+/* Short float32 sums of the distance from the first sample: quick, and exact for a constant. */
 DISPATCHED static double sum_row(const float *row, int64_t length)
 {
-    double partial[16] = {0}, sum = 0;
+    enum { BLOCK = 64 * LANES };
+    const float first = row[0];
+    double sum = (double)first * length;
     int64_t n = 0;
-    for (; n + 16 <= length; n += 16)
-        for (int i = 0; i < 16; i++) partial[i] += row[n + i];
-    for (; n < length; n++) sum += row[n];
-    for (int i = 0; i < 16; i++) sum += partial[i];
+    for (; n + BLOCK <= length; n += BLOCK) {
+        const Lanes *block = (const Lanes *)(row + n);
+        Lanes partial[4] = {{0}};
+        for (int j = 0; j < BLOCK / LANES; j += 4)
+            UNROLLED for (int i = 0; i < 4; i++) partial[i] += block[j + i] - first;
+        Lanes all = (partial[0] + partial[1]) + (partial[2] + partial[3]);
+        sum += ((all[0] + all[4]) + (all[1] + all[5])) + ((all[2] + all[6]) + (all[3] + all[7]));
+    }
+    for (; n < length; n++) sum += (double)row[n] - first;
     return sum;
 }
 
@@ -53,20 +65,34 @@ INLINE void decode_strided(const uint8_t *restrict raw, int64_t stride, const in
 {
     for (int64_t n = 0; n < frames; n++) {
         const uint8_t *bytes = raw + n * stride;
-        uint32_t word = 0;
-        for (int i = 0; i < width; i++) word |= (uint32_t)bytes[i] << 8 * (4 - width + i);
-        out[n] = (float)(int32_t)word * 0x1p-31f;
+        int16_t top;
+        memcpy(&top, bytes + width - 2, 2);
+        out[n] = width == 2 ? top * 0x1p-15f : (top * 256 + bytes[0]) * 0x1p-23f;
     }
+}
+
+/* Mono 24-bit, four samples a step. Returns how many it did: it stays 4 bytes from the end. */
+INLINE int64_t decode_packed(const uint8_t *restrict raw, float *restrict out, int64_t frames)
+{
+    typedef uint8_t Bytes __attribute__((vector_size(16), aligned(1), may_alias));
+    typedef int32_t Words __attribute__((vector_size(16)));
+    int64_t n = 0;
+    for (; n + 6 <= frames; n += 4) {
+        Bytes bytes = *(const Bytes *)(raw + 3 * n);
+        Words words = (Words)SHUFFLE(Bytes, bytes, bytes,
+                                     0, 0, 1, 2, 3, 3, 4, 5, 6, 6, 7, 8, 9, 9, 10, 11) >> 8;
+        for (int i = 0; i < 4; i++) out[n + i] = words[i] * 0x1p-23f;
+    }
+    return n;
 }
 
 DISPATCHED static void decode_channel(const uint8_t *raw, int64_t stride, int width, float *out,
                                       int64_t frames)
 {
-    /* Constant strides let the compiler vectorise the mono cases. */
-    if (stride == 2) decode_strided(raw, 2, 2, out, frames);
-    else if (stride == 3) decode_strided(raw, 3, 3, out, frames);
+    const int64_t done = stride == 3 ? decode_packed(raw, out, frames) : 0;
+    if (stride == 2) decode_strided(raw, 2, 2, out, frames); /* a constant stride vectorises */
     else if (width == 2) decode_strided(raw, stride, 2, out, frames);
-    else decode_strided(raw, stride, 3, out, frames);
+    else decode_strided(raw + done * stride, stride, 3, out + done, frames - done);
 }
 
 static PyObject *release(Py_buffer *buffers, int count)

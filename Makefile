@@ -1,0 +1,37 @@
+# Each target sets up what it needs in .venv. Only Python 3.11 or later and make are assumed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+BUILD_INPUTS := pyproject.toml $(wildcard depam_dask/dsp/native/*)
+
+.PHONY: demo test lint benchmark wheel-check
+
+demo: $(VENV)/.installed
+	$(BIN)/depam demo depam-demo
+	$(BIN)/depam report depam-demo/demo.zarr -o depam-demo/report.html --overwrite
+
+test: $(VENV)/.installed-for-tests
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
+
+lint: $(VENV)/.installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.installed
+	$(BIN)/python -m compileall -q depam_dask
+	$(BIN)/python -m benchmarks
+
+wheel-check:
+	PYTHON=$(PYTHON) bash .ci/check-wheel
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-for-tests: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	touch $@ $(VENV)/.installed
