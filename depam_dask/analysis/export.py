@@ -1,0 +1,128 @@
+"""Export a store to the formats of archives and other tools."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from depam_dask.analysis import averages
+from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.formats import ncei, netcdf, tables
+from depam_dask.analysis.formats.attributes import read_attributes
+from depam_dask.analysis.output import local_path, staged
+from depam_dask.analysis.periods import Period
+from depam_dask.analysis.source import open_source
+from depam_dask.errors import InputError
+from depam_dask.settings import values
+from depam_dask.settings.resolve import flag
+
+_SUFFIXES = {".nc": "netcdf", ".csv": "csv", ".json": "featureengine", ".jsonl": "featureengine"}
+_OWN_KEYWORDS = {
+    "netcdf": ("variables", "average", "min_coverage", "attributes"),
+    "ncei": ("attributes", "prefix", "quality_flag"),
+    "csv": ("variables", "average", "min_coverage"),
+    "featureengine": (),
+}
+
+
+def export(
+    store: Any,
+    output: str | os.PathLike[str],
+    format: str | None = None,
+    *,
+    variables: str | Sequence[str] | None = None,
+    channels: int | str | Sequence[int] | None = None,
+    start: object = None,
+    end: object = None,
+    timezone: str = "UTC",
+    average: Period | None = None,
+    min_coverage: float | None = None,
+    attributes: Any = None,
+    prefix: str | None = None,
+    quality_flag: int | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write a store in another format, a block at a time. A failure leaves no half file.
+
+    Parameters
+    ----------
+    store : path, URL or Dataset
+    output : path
+        A file, or for "ncei" a folder.
+    format : {"netcdf", "ncei", "csv", "featureengine"}, optional
+        By default, from the ending of `output`: .nc, .csv, .json or .jsonl.
+    variables : str or sequence of str, optional
+        For netcdf and csv. By default all.
+    channels : int or sequence of int, optional
+        By default all.
+    start, end : str or datetime, optional
+        Keep the rows that start from `start` and before `end`.
+    timezone : str
+        Of `start` and `end` if they carry none, and of the periods. Times are written in UTC.
+    average, min_coverage : optional
+        For netcdf and csv: write ``cube.depam.average(average, min_coverage=min_coverage)``.
+    attributes : path or mapping, or a list of them, optional
+        For netcdf and ncei: your own attributes, as a YAML file.
+    prefix : str, optional
+        For ncei: the files are PREFIX_YYYYMMDD.nc. By default the store's name.
+    quality_flag : {1, 2, 3, 4}, optional
+        For ncei: good, not evaluated (the default), compromised or unusable.
+    overwrite : bool
+        Replace files that exist.
+    storage_options : dict, optional
+        For fsspec, where `store` is a URL.
+
+    Returns
+    -------
+    pathlib.Path
+        The output.
+    """
+    format = format or _SUFFIXES.get(Path(output).suffix.lower())
+    _check_keywords(
+        format,
+        variables=variables,
+        average=average,
+        min_coverage=min_coverage,
+        attributes=attributes or None,
+        prefix=prefix,
+        quality_flag=quality_flag,
+    )
+    own_attributes = read_attributes(attributes)
+    source = open_source(store, start, end, channels, timezone, storage_options)
+    cube, path = source.cube, local_path(output, source.location)
+    if format == "ncei":
+        cube = ncei.prepare(cube)
+        stem = prefix or source.name.removesuffix(".zarr").lstrip(".") or "hmd"
+        targets = [path / f"{stem}_{day.item():%Y%m%d}.nc" for day in ncei.days_of(cube)]
+        with staged(targets, overwrite) as drafts:
+            ncei.write_days(cube, drafts, own_attributes, quality_flag)
+        return path
+    if variables is not None:
+        cube = cubes.keep(cube, values.items(variables))
+    if average is not None:
+        cube = averages.average(cube, average, min_coverage or 0, timezone)
+    with staged([path], overwrite) as (draft,):
+        if format == "netcdf":
+            netcdf.write_netcdf(cube, draft, own_attributes)
+        elif format == "csv":
+            tables.write_csv(cube, draft)
+        else:
+            tables.write_featureengine(cube, draft)
+    return path
+
+
+def _check_keywords(format: str | None, **given: Any) -> None:
+    if format is None or format not in _OWN_KEYWORDS:
+        raise InputError(f"Give --format as one of {', '.join(_OWN_KEYWORDS)}.")
+    for name, value in given.items():
+        if value is not None and name not in _OWN_KEYWORDS[format]:
+            takers = " and ".join(form for form, own in _OWN_KEYWORDS.items() if name in own)
+            raise InputError(f"{flag(name)} is for {takers}, not for {format}. Leave it out.")
+    if given["min_coverage"] is not None and given["average"] is None:
+        raise InputError("--min-coverage is a share of a period. Give the period with --average.")
+    if given["quality_flag"] not in (None, 1, 2, 3, 4):
+        raise InputError("--quality-flag is 1 good, 2 not evaluated, 3 compromised or 4 unusable.")
+    if given["prefix"] is not None and not re.fullmatch(r"\w[\w .+-]{0,150}", given["prefix"]):
+        raise InputError("--prefix starts a file's name. Use letters, digits, _, - and dots.")

@@ -1,0 +1,71 @@
+"""Output that appears whole or not at all, and replaces nothing unasked."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from depam_dask.errors import InputError, StorageError
+from depam_dask.locations import is_url
+
+_AUDIO_MARKS = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"riff", b"FORM", b"fLaC", b"OggS", b"ID3")
+_AUDIO_SUFFIXES = (".wav", ".flac", ".aif", ".aiff", ".w64", ".rf64", ".sud")
+
+
+def local_path(output: str | os.PathLike[str], store: str | None) -> Path:
+    """The output's path, which must be local and outside the store."""
+    if is_url(output) or os.fspath(output) in ("", "-"):
+        raise InputError("The output must be a path on this machine. Write it here, then copy it.")
+    path = Path(output).expanduser()
+    if store and path.resolve().is_relative_to(Path(store).expanduser().resolve()):
+        raise InputError(f"{path} is in the store that is being read. Write it somewhere else.")
+    return path
+
+
+@contextmanager
+def staged(targets: Sequence[Path], overwrite: bool) -> Iterator[list[Path]]:
+    """Paths to write in place of `targets`, all of one folder, moved there once all is well."""
+    for target in targets:
+        _require_free(target, overwrite)
+    folder = targets[0].parent
+    created = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    try:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stage = tempfile.TemporaryDirectory(prefix=".depam-", dir=folder)
+        except OSError as error:
+            raise InputError(
+                f"Nothing can be written in {folder}: {error.strerror}. Choose another output."
+            ) from None
+        with stage:
+            drafts = [Path(stage.name, target.name) for target in targets]
+            yield drafts
+            for target in targets:
+                _require_free(target, overwrite)
+            for draft, target in zip(drafts, targets, strict=True):
+                os.replace(draft, target)
+    except BaseException as error:
+        for path in created:
+            if os.path.isdir(path) and not os.listdir(path):
+                path.rmdir()
+        # The NetCDF library tells of a full disk with a RuntimeError.
+        if isinstance(error, OSError) or str(error).startswith("NetCDF:"):
+            raise StorageError(f"Nothing was written to {folder}: {error}") from error
+        raise
+
+
+def _require_free(target: Path, overwrite: bool) -> None:
+    if target.suffix.lower() in _AUDIO_SUFFIXES or _is_audio(target):
+        raise InputError(f"{target} names audio, which is never written to. Choose another name.")
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise InputError(f"{target} is a folder or a device. Give the name of a file to write.")
+    if os.path.lexists(target) and not overwrite:
+        raise InputError(f"{target} exists. Choose another name, or give --overwrite.")
+
+
+def _is_audio(path: Path) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        return file.read(4).startswith(_AUDIO_MARKS)

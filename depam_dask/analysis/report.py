@@ -1,0 +1,159 @@
+"""One self-contained HTML page about a store."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from depam_dask.analysis import cube as cubes
+from depam_dask.analysis import report_figures as figures
+from depam_dask.analysis.output import local_path, staged
+from depam_dask.analysis.periods import wall_clock
+from depam_dask.analysis.source import Source, open_source, time_text
+from depam_dask.store.reading import read_catalog
+from depam_dask.version import __version__
+
+_MOST_PROBLEMS = 2000
+_LONGEST_LIST = 12
+
+
+def report(
+    store: Any,
+    output: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    channels: int | str | Sequence[int] | None = None,
+    start: object = None,
+    end: object = None,
+    timezone: str = "UTC",
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write one HTML page with a store's plots, settings, calibration and problem files.
+
+    Parameters
+    ----------
+    store : path, URL or Dataset
+        A Dataset has no catalog, so its page lists no files.
+    output : path
+    title : str, optional
+        By default the store's name.
+    channels : int or sequence of int, optional
+        By default all, each in a section of its own.
+    start, end : str or datetime, optional
+        Keep the rows that start from `start` and before `end`.
+    timezone : str
+        Of the plots and the months, and of `start` and `end` if they carry none.
+    overwrite : bool
+        Replace a file that exists.
+    storage_options : dict, optional
+        For fsspec, where `store` is a URL.
+
+    Returns
+    -------
+    pathlib.Path
+        The output.
+    """
+    source = open_source(store, start, end, channels, timezone, storage_options)
+    path = local_path(output, source.location)
+    with staged([path], overwrite) as (draft,):
+        content = _about(source.cube) | _files(source, storage_options)
+        content |= _findings(source.cube, timezone)
+        template = resources.files(__package__).joinpath("report.html").read_text("utf-8")
+        environment = jinja2.Environment(
+            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        )
+        environment.filters["level"] = _level_text
+        page = environment.from_string(template).render(
+            content, title=title or source.name, zone=timezone, version=__version__
+        )
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+    return path
+
+
+def _about(cube: xr.Dataset) -> dict[str, Any]:
+    start, end = cubes.row_starts(cube)[0], cubes.row_ends(cube)[-1]
+    audio = float(cubes.seconds(cube).sum())
+    calibration = _settings(cube, "depam_calibration")
+    settings = _settings(cube, "depam_settings")
+    return {
+        "start": time_text(start),
+        "end": time_text(end),
+        "hours": audio / 3600,
+        "coverage": min(1, audio / ((end - start) / np.timedelta64(1, "s"))),
+        "pending": float(cubes.pending_seconds(cube).sum()) / 3600,
+        "uncalibrated": cubes.is_uncalibrated(cube),
+        "attrs": cube.attrs,
+        "variables": cubes.measured(cube),
+        "calibration": calibration,
+        "settings": {name: value for name, value in settings.items() if name not in calibration},
+    }
+
+
+def _settings(cube: xr.Dataset, attribute: str) -> dict[str, str]:
+    return {name: _text(v) for name, v in json.loads(cube.attrs.get(attribute, "{}")).items()}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {_text(item)}" for name, item in value.items())
+    if not isinstance(value, list):
+        return str(value)
+    texts = [f"({_text(item)})" if isinstance(item, list | dict) else str(item) for item in value]
+    if len(texts) > _LONGEST_LIST and not isinstance(value[0], str):
+        return f"{', '.join(texts[:3])} … {texts[-1]} ({len(texts)} values)"
+    return ", ".join(texts)
+
+
+def _files(source: Source, storage_options: Mapping[str, Any] | None) -> dict[str, Any]:
+    if source.location is None:
+        return {"files": None}
+    catalog = read_catalog(source.location, storage_options)
+    faulty = catalog[catalog.problems != ""]
+    problems = faulty[["name", "problems"]].head(_MOST_PROBLEMS).values.tolist()
+    return {"files": len(catalog), "faulty": len(faulty), "problems": problems}
+
+
+def _findings(cube: xr.Dataset, zone: str) -> dict[str, Any]:
+    numbers = cube.channel.values.tolist() if "channel" in cube.dims else [None]
+    parts: dict[Any, figures.Part] = {("all", "coverage"): figures.coverage_part(cube, zone)}
+    for number in numbers:
+        one = cube if number is None else cube.sel(channel=number)
+        parts |= {(number, key): part for key, part in figures.channel_parts(one, zone).items()}
+    parts = figures.compute_together(parts)
+    sections = [
+        _section(
+            number, {key: part for (owner, key), part in parts.items() if owner == number}, zone
+        )
+        for number in numbers
+    ]
+    return {"sections": sections, "coverage_png": figures.as_png(parts["all", "coverage"], 2.2)}
+
+
+def _section(number: int | None, parts: dict[str, figures.Part], zone: str) -> dict[str, Any]:
+    section: dict[str, Any] = {
+        "channel": number,
+        "figures": {title: figures.as_png(part) for title, part in parts.items() if part.draw},
+        "clipped": int(parts["clipping"].summary.rows) if "clipping" in parts else 0,
+    }
+    if "broadband" in parts:
+        spl, spread = parts["broadband"].summary.spl, parts["broadband"].summary.percentiles
+        heads = [f"{p.percentile.item():g} % ({p.exceedance.item()})" for p in spread]
+        levels = {"Power mean": spl.item(), **dict(zip(heads, spread.values, strict=True))}
+        section["broadband"] = {"units": cubes.units(spl), "levels": levels}
+    if "months" in parts:
+        months = parts["months"].summary
+        names = wall_clock(cubes.row_starts(months), zone).strftime("%Y-%m")
+        rows = zip(names, months.tol.values, months.coverage.values, strict=True)
+        section["months"] = {"units": cubes.units(months.tol), "rows": list(rows)}
+    return section
+
+
+def _level_text(level: float) -> str:
+    return "no data" if np.isnan(level) else "silence" if np.isinf(level) else f"{level:.1f}"

@@ -1,0 +1,99 @@
+"""The report's figures and the numbers for its tables, from one pass over the store."""
+
+import base64
+import io
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import dask
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.averages import average
+from depam_dask.analysis.distribution import percentiles
+from depam_dask.analysis.plots import series, spectra
+from depam_dask.analysis.third_octaves import msfd_bands
+
+_INCHES, _DPI = (10, 4), 140
+_PIXELS = (1100, 460)  # what the labels and the colour bar leave of a figure
+_MOST_THREADS = 4  # each holds a block, so this bounds the memory
+TABLE_PERCENTS = (5, 25, 50, 75, 95)
+
+
+class Part(NamedTuple):
+    """A lazy summary, and how to draw it if it is a figure."""
+
+    summary: xr.Dataset
+    draw: Callable[[Axes, xr.Dataset], None] | None = None
+
+
+def coverage_part(cube: xr.Dataset, zone: str) -> Part:
+    """The figure that all channels share."""
+    summary = series.coverage_summary(cube, _PIXELS[0], zone)
+    return Part(summary, partial(series.draw_coverage, zone=zone))
+
+
+def channel_parts(cube: xr.Dataset, zone: str) -> dict[str, Part]:
+    """By title, all that one channel's variables allow."""
+    parts = {}
+    if name := next((n for n in cubes.SPECTRA if n in cube and cube[n].ndim == 2), None):
+        parts["Long-term spectrogram"] = Part(
+            spectra.spectrogram_summary(cube, name, _PIXELS, zone),
+            partial(spectra.draw_spectrogram, name=name, zone=zone),
+        )
+        parts["Spectral probability density"] = Part(
+            spectra.spd_summary(cube, name, spectra.SPD_PERCENTS, 1),
+            partial(spectra.draw_spd, name=name),
+        )
+    if "tol" in cube or ("hmd" in cube and cube.hmd_band_upper.max() > 12):
+        parts["Third-octave levels"] = Part(spectra.boxes_summary(cube), spectra.draw_boxes)
+    over_time = {"Broadband level": (cube, "spl"), "Your bands": (cube, "band_spl")}
+    if (bands := msfd_bands(cube)) is not None:
+        over_time["The 63 and 125 Hz bands"] = (bands, "tol")
+        parts["months"] = Part(average(bands, "month", timezone=zone))
+    for title, (levels, name) in over_time.items():
+        if name in levels and levels[name].size <= series.MOST_LINES * cube.sizes["time"]:
+            parts[title] = Part(
+                series.series_summary(levels, name, _PIXELS[0], zone),
+                partial(series.draw_series, name=name, zone=zone),
+            )
+    if "spl" in cube:
+        if cubes.row_step(cube) <= 3600:
+            parts["Broadband level by day and hour"] = Part(
+                series.day_hour_summary(cube, "spl", zone),
+                partial(series.draw_day_hour, name="spl", zone=zone),
+            )
+        mean = average(cubes.keep(cube, "spl"), None).spl.isel(time=0, drop=True)
+        spread = percentiles(cube, "spl", TABLE_PERCENTS)
+        parts["broadband"] = Part(xr.Dataset({"spl": mean, "percentiles": spread}))
+    if "clipped" in cube:
+        parts["clipping"] = Part(xr.Dataset({"rows": (cube.clipped > 0).sum()}))
+    return parts
+
+
+def compute_together(parts: dict[Any, Part]) -> dict[Any, Part]:
+    """Compute all summaries in one graph, so that each block of the store is read once."""
+    # Optimising would fuse a read into each of its users, and so repeat it.
+    summaries = dask.compute(
+        *(part.summary for part in parts.values()),
+        optimize_graph=False,
+        scheduler="threads",
+        num_workers=min(_MOST_THREADS, os.cpu_count() or 1),
+    )
+    return {
+        key: Part(summary, part.draw)
+        for (key, part), summary in zip(parts.items(), summaries, strict=True)
+    }
+
+
+def as_png(part: Part, height: float = _INCHES[1]) -> str:
+    """A computed figure, in base 64."""
+    assert part.draw is not None
+    figure = Figure((_INCHES[0], height), dpi=_DPI, layout="constrained")
+    part.draw(figure.subplots(), part.summary)
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=_DPI)
+    return base64.b64encode(buffer.getvalue()).decode()

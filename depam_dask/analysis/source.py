@@ -1,0 +1,116 @@
+"""The part of a store or a cube that a report or an export is asked for."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from depam_dask.analysis import cube as cubes
+from depam_dask.errors import DepamWarning, InputError
+from depam_dask.locations import redact
+from depam_dask.settings import values
+from depam_dask.store.reading import open_store
+from depam_dask.times import format_time, parse_time, parse_zone
+
+_VALUES_PER_BLOCK = 2**22
+
+
+@dataclass(frozen=True)
+class Source:
+    """A cube with a channel dimension, whose `depam_status` is true of the rows selected."""
+
+    cube: xr.Dataset
+    location: str | None
+    name: str
+
+
+def open_source(
+    store: Any,
+    start: object,
+    end: object,
+    channels: object,
+    timezone: str,
+    storage_options: Mapping[str, Any] | None,
+) -> Source:
+    """Open a store, or take a cube, and select the rows that start in ``[start, end)``."""
+    parse_zone(timezone)
+    if isinstance(store, xr.Dataset):
+        cube, location, name = store, None, "cube"
+    else:
+        cube, location = open_store(store, storage_options), os.fspath(store)
+        name = redact(location).replace(os.sep, "/").rstrip("/").rpartition("/")[2]
+    cubes.check(cube.assign_attrs(depam_status=None))
+    if "channel" in cube.coords and "channel" not in cube.dims:
+        levels = cube[cubes.measured(cube)].expand_dims("channel")
+        cube = cube.drop_vars([*levels.data_vars, "channel"]).assign(levels)
+    cube = _channels(_rows(cube, start, end, timezone), channels)
+    if location:
+        # Every statistic needs the weights, and they are small.
+        cube = cube.assign(effort=cube.effort.compute())
+    if cubes.is_partial(cube) and not cubes.pending_seconds(cube).any():
+        cube = cube.assign_attrs(depam_status="complete")
+    elif cubes.is_partial(cube) and not location:
+        warn("The cube is partial: rows whose effort is NaN are not computed yet.")
+    return Source(cube.transpose("time", "channel", ..., missing_dims="ignore"), location, name)
+
+
+def require_finished(cube: xr.Dataset, form: str) -> None:
+    """Refuse rows not computed yet, for a format that could only show them as gaps."""
+    if cubes.is_partial(cube):
+        first = cubes.row_starts(cube)[np.argmax(cubes.pending_seconds(cube).values > 0)]
+        raise InputError(
+            f"The store is partial, and the {form} format can't tell rows that are not computed "
+            "yet from gaps. Finish the run, or export what comes before them with "
+            f"--end {time_text(first)}."
+        )
+
+
+def blocks(cube: xr.Dataset) -> Iterator[tuple[slice, xr.Dataset]]:
+    """The cube in memory a block of rows at a time, cut between chunks so each is read once."""
+    widest = max((v for v in cube.data_vars.values() if "time" in v.dims), key=lambda v: v.size)
+    rows = cube.sizes["time"]
+    wanted = min(2**16, max(1, _VALUES_PER_BLOCK * rows // max(1, widest.size)))
+    stops = np.cumsum(widest.chunksizes["time"]) if widest.chunks else np.arange(1, rows + 1)
+    start = 0
+    while start < rows:
+        stop = int(stops[min(stops.searchsorted(start + wanted), len(stops) - 1)])
+        yield slice(start, stop), cube.isel(time=slice(start, stop)).compute()
+        start = stop
+
+
+def time_text(time: np.datetime64) -> str:
+    """ISO 8601 in UTC."""
+    return format_time(int(time.astype("datetime64[ns]").astype(np.int64)))
+
+
+def warn(message: str) -> None:
+    """Tell the user something about the result."""
+    warnings.warn(message, DepamWarning, stacklevel=3)
+
+
+def _rows(cube: xr.Dataset, start: object, end: object, timezone: str) -> xr.Dataset:
+    times = cubes.row_starts(cube)
+    first, stop = (
+        default if time is None else times.view(np.int64).searchsorted(parse_time(time, timezone))
+        for time, default in ((start, 0), (end, len(times)))
+    )
+    if first >= stop:
+        raise InputError(
+            f"No row starts between --start and --end. The rows go from {time_text(times[0])} "
+            f"to {time_text(times[-1])}."
+        )
+    return cube.isel(time=slice(first, stop))
+
+
+def _channels(cube: xr.Dataset, channels: object) -> xr.Dataset:
+    if channels is None:
+        return cube
+    there = list(map(str, cube.channel.values)) if "channel" in cube.dims else []
+    wanted = {str(item) for item in values.items(channels)}
+    if not wanted or wanted.difference(there):
+        raise InputError(f"--channels {channels}: choose among the channels {','.join(there)}.")
+    return cube.isel(channel=[number in wanted for number in there])

@@ -1,0 +1,47 @@
+"""``depam export``."""
+
+from typing import Any
+
+import click
+
+from depam_dask.cli.report import part_options
+
+
+@click.command("export")
+@click.option("-o", "--output", metavar="PATH", required=True, help="A file, or for ncei a folder.")
+@click.option(
+    "--format",
+    type=click.Choice(["netcdf", "ncei", "csv", "featureengine"], case_sensitive=False),
+    help="Default: from the output's ending (.nc, .csv, .json).",
+)
+@click.option("--variables", metavar="tol,spl", help="For netcdf and csv. Default: all.")
+@click.option(
+    "--average", metavar="PERIOD", help="For netcdf and csv: average over 10min, 1h, day, month..."
+)
+@click.option(
+    "--min-coverage",
+    type=float,
+    metavar="0.5",
+    help="Leave an average empty if a smaller share of its period has audio.",
+)
+@click.option(
+    "--attributes",
+    metavar="YAML",
+    multiple=True,
+    help="For netcdf and ncei: a file of your own attributes. May be repeated.",
+)
+@click.option(
+    "--prefix", help="For ncei: files are named PREFIX_YYYYMMDD.nc. Default: the store's name."
+)
+@click.option(
+    "--quality-flag",
+    type=int,
+    metavar="N",
+    help="For ncei: 1 good, 2 not evaluated (default), 3 compromised, 4 unusable.",
+)
+@part_options
+def export_command(**keywords: Any) -> None:
+    """Write a store as NetCDF, NCEI daily files, CSV or JSON lines."""
+    from depam_dask.analysis.export import export
+
+    click.echo(f"Wrote {export(**keywords)}")
