@@ -24,6 +24,9 @@ def reduce_groups(
     The total is of weighted powers ("power"), powers ("exposure") or weighted values ("mean"),
     or it is the maximum ("max"). The first axis follows ``np.unique(labels)``.
     """
+    if aggregate in ("power", "exposure"):
+        # A task of its own, so that averages computed together share it.
+        data = data.map_blocks(_to_power, meta=data._meta)
     axes = tuple(range(data.ndim))
     kept = _labels_by_block(labels, data.chunks[0])
     parts = da.blockwise(
@@ -46,6 +49,12 @@ def reduce_groups(
             meta=parts._meta,
         )
     return parts[..., 0], parts[..., 1]
+
+
+def _to_power(levels: Floats) -> Floats:
+    """`to_power` through exp, which is twice as fast; this is most of the cost of a mean."""
+    power = levels * _NEPERS_PER_DECIBEL
+    return np.exp(power, out=power)
 
 
 def _labels_by_block(labels: Labels, chunks: tuple[int, ...]) -> list[Labels]:
@@ -72,10 +81,6 @@ def _reduce_block(block: Floats, weights: Floats, labels: Labels, aggregate: str
     used = np.flatnonzero(weights > 0)
     weigh = csr_array((weights[used], (group[used], used)), shape=(len(groups), len(block)))
     add = weigh.sign() if aggregate == "exposure" else weigh
-    if aggregate in ("power", "exposure"):
-        # Several times faster than 10 ** (x / 10), and this is most of the cost of a mean.
-        values = values * _NEPERS_PER_DECIBEL
-        np.exp(values, out=values)
     parts = np.empty((len(groups), values.shape[1], 2))
     parts[..., 0] = add @ values
     parts[..., 1] = weigh.sum(axis=1)[:, None]

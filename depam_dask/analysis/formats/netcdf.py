@@ -139,7 +139,7 @@ def _create(file: Any, cube: xr.Dataset, name: str) -> Any:
     values = cube[name]
     if values.dtype.kind not in "biuf":
         return file.createVariable(name, str, values.dims)
-    dtype = np.dtype("i1") if values.dtype.kind == "b" else values.dtype
+    dtype = np.dtype("i1") if values.dtype.kind == "b" else np.dtype(values.dtype.name)
     options: dict[str, Any] = {}
     if name in cube.coords and dtype.kind in "iu" and abs(values).max() < 2**31:
         dtype = np.dtype("i4")

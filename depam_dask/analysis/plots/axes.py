@@ -91,13 +91,16 @@ def colour_mesh(ax: Axes, x: Any, y: Any, values: Floats, label: str, **style: A
     """Draw cells of (y, x) values with a colour bar. NaN is blank; silence has the lowest colour."""
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [1, 99.7]) if finite.size else (0, 1)
+    if high - low < 1e-3 * abs(high):
+        low, high = low - 0.01 * abs(high), high + 0.01 * abs(high)
+    extend = "max" if style.get("vmin") == 0 == np.sum(values < 0) else "both"
     if "norm" not in style:
         style.setdefault("vmin", min(low, style.get("vmax", np.inf) - 0.01))
         style.setdefault("vmax", max(high, style["vmin"] + 0.01))
         style.setdefault("cmap", "viridis")
         values = np.where(np.isneginf(values), style["vmin"] - 1000, values)
     mesh = ax.pcolormesh(x, y, np.ma.masked_invalid(values), **{"rasterized": True, **style})
-    bar = ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.015, fraction=0.06, extend="both")
+    bar = ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.015, fraction=0.06, extend=extend)
     if not finite.size:
         bar.set_ticks([])
     say_if_empty(ax, finite)

@@ -91,7 +91,7 @@ def draw_spd(ax: Axes, summary: xr.Dataset, name: str, **style: Any) -> None:
             label=f"{percent:g} % ({line.exceedance.item()})",
         )
     ax.plot(centres, summary[name], color=_MEAN_COLOUR, linewidth=1.1, label="power mean")
-    frequency_axis(ax, "x", edges[0], edges[-1])
+    frequency_axis(ax, "x", centres[0], edges[-1])
     drawn = np.append(summary.percentiles, summary[name])
     if (drawn := drawn[np.isfinite(drawn)]).size:
         ax.set_ylim(drawn.min() - 6, drawn.max() + 6)

@@ -1,0 +1,87 @@
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+from made_cubes import DENSITY, cube_of, described
+from matplotlib import dates
+from matplotlib.figure import Figure
+
+from depam_dask import DepamWarning, InputError
+
+PLOTS = ["spectrogram", "spd", "boxes", "series", "day_hour", "coverage"]
+
+
+@pytest.fixture
+def ax():
+    return Figure((5, 3), dpi=60).subplots()
+
+
+def labels(ax):
+    return " ".join(axes.get_xlabel() + axes.get_ylabel() for axes in ax.figure.axes)
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+@pytest.mark.parametrize("rows", [slice(None), slice(1), slice(210, 220)])
+def test_each_plot_draws_with_units_and_leaves_the_globals(cube, ax, plot, rows):
+    before = dict(matplotlib.rcParams)
+    part = cube.isel(time=rows, hmd_band=slice(40)).sel(channel=1)
+    assert getattr(part.depam, f"plot_{plot}")(ax=ax) is ax
+    ax.figure.draw_without_rendering()
+    assert ("(%)" if plot == "coverage" else "(dB re 1 µPa") in labels(ax)
+    assert dict(matplotlib.rcParams) == before
+
+
+@pytest.mark.parametrize("plot", ["spectrogram", "spd", "boxes", "day_hour"])
+def test_no_channel_is_picked_in_silence(cube, ax, plot):
+    with pytest.raises(InputError, match=r"channels \[0, 1\]"):
+        getattr(cube.depam, f"plot_{plot}")(ax=ax)
+
+
+def test_series_names_each_line(cube, ax):
+    cube.sel(tol_band=[63], method="nearest").depam.plot_series("tol", ax=ax, period="day")
+    assert [line.get_label() for line in ax.lines] == ["channel 0, 63 Hz", "channel 1, 63 Hz"]
+    with pytest.raises(InputError, match="Select some"):
+        cube.depam.plot_series("tol", ax=ax)
+
+
+def test_spectrogram_is_reduced_in_power_and_gaps_are_blank(ax):
+    # Every other row and every other bin is silent, so any cell of even size is 6 dB down.
+    cube = cube_of(np.zeros(2880)).assign_coords(frequency=np.arange(1000.0))
+    levels = np.full((2880, 1, 1000), -np.inf, "float32")
+    levels[::2, :, ::2] = 100
+    cube["psd"] = described(("time", "channel", "frequency"), levels, DENSITY)
+    cube.drop_isel(time=range(720, 1440)).depam.plot_spectrogram(ax=ax)
+    cells = ax.collections[0].get_array()
+    assert cells.shape[1] <= ax.bbox.width
+    assert cells.mask.all(axis=0).mean() == 0.25
+    assert cells[-20:].mean() == pytest.approx(100 - 6.02, abs=0.1)
+    assert ax.get_yscale() == "log"
+
+
+def test_absent_rows_break_the_line(ax):
+    times = np.datetime64("2024-01-01") + np.array([0, 60, 600, 661], "timedelta64[s]")
+    cube_of([1, 2, 3, 4], times=times).depam.plot_series(ax=ax)
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), [1, 2, np.nan, 3, 4])
+
+
+def test_day_hour_map_is_on_the_local_clock(ax):
+    levels = np.where(np.arange(48) == 20, 120, 80)
+    cube_of(levels, 3600, step=3600).depam.plot_day_hour(ax=ax, timezone="Asia/Tokyo")
+    cells = ax.collections[0].get_array()
+    assert np.argwhere(cells.filled(0) > 100).tolist() == [[5, 1]]
+    assert cells.mask[:9, 0].all()
+
+
+def test_rows_not_computed_are_hatched(partial_cube, ax):
+    with pytest.warns(DepamWarning, match="partial"):
+        partial_cube.depam.plot_coverage(ax=ax, period="10min")
+    (hatched,) = ax.collections
+    start = hatched.get_paths()[0].vertices[:, 0].min()
+    assert start == pytest.approx(dates.date2num(partial_cube.time.values[500]), abs=1e-6)
+
+
+def test_statistics_do_not_import_matplotlib():
+    code = "import sys, depam_dask.analysis.accessor; sys.exit('matplotlib' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
