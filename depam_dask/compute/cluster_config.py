@@ -102,7 +102,7 @@ def load_cluster(cluster: str | PathLike) -> ClusterConfig:
             f"There is no cluster or file called {source!r}. Give a Dask YAML file, or one of: "
             f"{', '.join(['local', *named])}."
         )
-    text = read_text(file, limit=LARGEST_FILE)
+    text = read_text(file, limit=LARGEST_FILE).replace("\N{NO-BREAK SPACE}", " ")
     try:
         return _checked(source if source in named else str(file), yaml.load(text, _Loader))
     except (yaml.YAMLError, RecursionError) as error:

@@ -126,7 +126,7 @@ class JobKeeper:
                 job.state = state
                 patience = RETURN_PATIENCE if job.joined else START_PATIENCE
                 overdue = (job.joined or state.running) and now - job.changed > patience
-                if job.workers or not overdue:
+                if job.workers or not (overdue or job.expired):
                     continue
             self._cancel([name])
             self._judge(job)

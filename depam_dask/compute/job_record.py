@@ -27,6 +27,7 @@ class JobRecord:
     workers: set[str] = field(default_factory=set)
     changed: float = field(default_factory=time.monotonic)  # when it last moved on
     joined: bool = False  # one of its workers reached the scheduler
+    expired: bool = False  # its workers have reached their lifetime, and will not return
     given_work: bool = False
     did_work: bool = False
 
@@ -61,7 +62,7 @@ class JobRoll(SchedulerPlugin):
         if job := self._jobs.get(str(scheduler.workers[worker].name).partition("-")[0]):
             self._job_of[worker] = job
             job.workers.add(worker)
-            job.joined = True
+            job.joined, job.expired = True, False
 
     def remove_worker(self, scheduler: Scheduler, worker: str, **_: Any) -> None:
         if job := self._job_of.pop(worker, None):
@@ -70,8 +71,11 @@ class JobRoll(SchedulerPlugin):
 
     def log_event(self, topic: str, msg: Any) -> None:
         job = self._job_of.get(topic)
-        if job and isinstance(msg, dict) and msg.get("processing-tasks"):
-            job.given_work = True
+        if not job or not isinstance(msg, dict):
+            return
+        job.given_work |= bool(msg.get("processing-tasks"))
+        job.expired |= msg.get("reason") == "worker-lifetime-reached"
+        job.expired |= str(msg.get("stimulus_id")).startswith("worker-close-gracefully")
 
     def transition(self, key: Hashable, start: str, finish: str, *_: Any, **details: Any) -> None:
         if finish == "memory" and (job := self._job_of.get(details.get("worker", ""))):

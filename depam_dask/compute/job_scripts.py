@@ -169,6 +169,5 @@ def _script(
 
 def _on_the_node(path: str) -> str:
     """A path from the cluster file, whose ~ and variables the job's own shell expands."""
-    return (
-        '"' + re.sub(r'["`\\]|\$(?![A-Za-z_{])', r"\\\g<0>", re.sub(r"^~(?=/|$)", "$HOME", path)) + '"'
-    )
+    path = re.sub(r"^~(?=/|$)", "$HOME", path)
+    return '"' + re.sub(r'["`\\]|\$(?![A-Za-z_{])', r"\\\g<0>", path) + '"'

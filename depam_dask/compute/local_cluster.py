@@ -3,6 +3,7 @@
 import copy
 import logging
 import os
+import signal
 import sys
 import threading
 import time
@@ -12,7 +13,7 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 import dask
-from distributed import LocalCluster, Nanny, Security
+from distributed import LocalCluster, Nanny, Security, Worker
 
 from depam_dask.compute.cluster_config import ONE_THREAD_EACH
 from depam_dask.compute.dashboard_link import OwnDashboard
@@ -59,8 +60,20 @@ class _Spawning:
 _spawning = _Spawning()
 
 
+class _DriversWorker(Worker):
+    """Leaves Ctrl-C, which the whole process group gets, to the driver; and closes at once."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        super().__init__(*args, **kwargs)
+
+    async def close(self, *args: Any, **kwargs: Any) -> Any:
+        return await super().close(*args, **kwargs | {"executor_wait": False})
+
+
 class _ScriptSafeNanny(Nanny):
     async def instantiate(self) -> Any:
+        self.Worker = _DriversWorker
         self.pre_spawn_env.update(ONE_THREAD_EACH)
         self.env.update(ONE_THREAD_EACH)
         with _spawning(list(self.pre_spawn_env)):

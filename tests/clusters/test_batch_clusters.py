@@ -1,3 +1,5 @@
+import os
+import shutil
 import signal
 import socket
 import ssl
@@ -24,8 +26,6 @@ def test_a_notebooks_cluster_is_private_and_replaces_its_jobs(
     file = cluster_file(cores=2, processes=2, rest=settings)
 
     def surroundings():
-        import os
-
         import dask
 
         return os.environ["OMP_NUM_THREADS"], dask.config.get("distributed.worker.memory.spill")
@@ -46,6 +46,7 @@ def test_a_notebooks_cluster_is_private_and_replaces_its_jobs(
         with pytest.raises((OSError, RuntimeError)):
             Client(client.scheduler.address, security=Security.temporary(), timeout=1)
 
+        assert client.cluster.keeper.jobs["job1"].did_work
         (first,) = queue()
         before = set(client.nthreads())
         subprocess.run(["scancel", first], check=True)
@@ -104,6 +105,37 @@ def test_workers_that_die_as_they_start_end_the_run_with_their_log(
         until(lambda: session.check() and False)
     assert list(shared.glob("*/*.log"))
     assert not list(shared.glob("*/key.pem"))
+
+
+def test_a_limit_on_jobs_is_shown_and_ends_only_a_run_with_no_job(
+    queue, cluster_file, session_on, until, tmp_path, monkeypatch
+):
+    (tmp_path / "sbatch").write_text(
+        f'#!/bin/sh\nmkdir used 2>&- && exec {shutil.which("sbatch")} "$@"\n'
+        "echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1\n"
+    )
+    (tmp_path / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setattr(job_keeper, "REJECTION_PATIENCE", 0)
+    monkeypatch.setattr(job_keeper, "LONGEST_PAUSE", 0.2)
+    with session_on(cluster=cluster_file(**HELD), jobs=2) as session:
+        until(lambda: "JobHeldUser" in session.check() and "QOSMax" in session.check())
+        subprocess.run(["scancel", *queue()], check=True)
+        with pytest.raises(ClusterError, match="QOSMaxSubmitJobPerUserLimit"):
+            until(lambda: session.check() and False)
+
+
+def test_a_task_that_brings_down_every_job_ends_the_run(
+    queue, cluster_file, session_on, until, monkeypatch
+):
+    monkeypatch.setattr(job_keeper, "BARREN_ROUNDS", 1)
+    with session_on(cluster=cluster_file()) as session:
+        task = session.client.submit(
+            os.system, "scancel --full --signal=KILL $SLURM_JOB_ID; sleep 60"
+        )
+        with pytest.raises(ClusterError, match="ending before they finish a task"):
+            until(lambda: session.check() and False)
+        assert not task.done()
 
 
 def test_a_notebook_hears_of_nodes_with_another_version(

@@ -6,9 +6,9 @@ import sys
 
 import pytest
 import xarray as xr
+from made_files import noise, put, wav
 
 import depam_dask as depam
-from made_files import noise, put, wav
 
 pytestmark = pytest.mark.xdist_group("slurm")
 
@@ -104,12 +104,12 @@ def test_a_run_whose_job_is_cancelled_midway(audio, store, local, cluster_file, 
 
 
 def test_a_notebooks_run_whose_workers_expire(audio, store, local, cluster_file, monkeypatch):
-    (store.parent / "jobs-wanted").write_text("3")
+    (store.parent / "jobs-wanted").write_text("2")
     monkeypatch.syspath_prepend(store.parent)
     lifetime = {"worker-extra-args": ["--lifetime", "4s"]}
     with depam.start_cluster(cluster_file(cores=2, processes=2, **lifetime), quiet=True):
         depam.run(audio, store, quiet=True, **SETTINGS)
-    assert len(jobs_seen(store.parent)) >= 3
+    assert len(jobs_seen(store.parent)) >= 2
     assert_same_bits(store, local)
 
 
