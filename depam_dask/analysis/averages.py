@@ -103,10 +103,7 @@ def by_group(
         total, weight = _totals(values, weights, labels, count, aggregate)
         # The margin keeps a full period whose efforts add up a rounding error short.
         weight = weight.where((weight > 0) & (weight >= least_seconds * (1 - 1e-6)))
-        if aggregate in ("power", "mean"):
-            total = total / weight
-        else:
-            total = total.where(weight.notnull())
+        total = total / weight if aggregate in ("power", "mean") else total.where(weight.notnull())
         if aggregate == "exposure":
             total = total * cubes.own_share(cube)
         if aggregate in ("power", "exposure"):

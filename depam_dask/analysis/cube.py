@@ -17,6 +17,9 @@ AGGREGATES = ("power", "exposure", "max", "mean")
 BOOKKEEPING = ("effort", "coverage", "pending")
 SPECTRA = ("hmd", "psd", "tol")
 
+# Below this, scheduling a block costs more than working on it.
+_LEAST_VALUES_PER_BLOCK = 2**19
+
 
 def check(cube: xr.Dataset) -> None:
     """Refuse what is not a cube with rows, and warn of one whose run is unfinished."""
@@ -153,11 +156,19 @@ def as_blocks(values: xr.DataArray, weights: xr.DataArray) -> tuple[da.Array, da
     data = values.data
     if not isinstance(data, da.Array):
         data = da.from_array(data, chunks=("auto", *data.shape[1:]), name=False)
+    data = joined(data, _LEAST_VALUES_PER_BLOCK * len(data) // max(1, data.size))
     if data.dtype not in (np.float32, np.float64):
         data = data.astype(float)
     if weights.chunks is None:
         return data, da.from_array(weights.values, chunks=data.chunks[:1])
     return data, weights.data.rechunk(data.chunks[:1], method="tasks")
+
+
+def joined(data: da.Array, rows: int) -> da.Array:
+    """With neighbouring blocks joined along the first axis, up to about this many rows each."""
+    count = max(1, rows // max(1, *data.chunks[0]))
+    sizes = np.add.reduceat(data.chunks[0], range(0, data.numblocks[0], count))
+    return data.rechunk({0: tuple(sizes.tolist())}, method="tasks")
 
 
 def timeless_coords(values: xr.DataArray) -> dict[Any, xr.Variable]:

@@ -100,15 +100,14 @@ def _from_histograms(
     The histograms' tasks do not depend on `read`, so results computed together share them.
     """
     # A histogram is larger than a short block, so short blocks are joined first.
-    joined = max(1, _LEAST_ROWS_PER_HISTOGRAM // max(data.chunks[0]))
-    rows = tuple(np.add.reduceat(data.chunks[0], range(0, data.numblocks[0], joined)).tolist())
+    data = cubes.joined(data, _LEAST_ROWS_PER_HISTOGRAM)
     axes = tuple(range(data.ndim))
     meta = np.empty((0,) * data.ndim)
     parts = da.blockwise(
         Histogram.of,
         axes,
-        *(data.rechunk({0: rows}, method="tasks"), axes),
-        *(weights.rechunk((rows,), method="tasks"), (0,)),
+        *(data, axes),
+        *(weights.rechunk(data.chunks[:1], method="tasks"), (0,)),
         adjust_chunks={0: 1},
         meta=meta,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from depam_dask.analysis.cube import joined
 from depam_dask.dsp.bands import Floats
 
 Labels = NDArray[np.intp]
@@ -26,7 +27,7 @@ def reduce_groups(
     """
     if aggregate in ("power", "exposure"):
         # A task of its own, so that averages computed together share it.
-        data = data.map_blocks(_to_power, meta=data._meta)
+        data = da.map_blocks(_to_power, data, meta=data._meta)
     axes = tuple(range(data.ndim))
     kept = _labels_by_block(labels, data.chunks[0])
     parts = da.blockwise(
@@ -48,7 +49,13 @@ def reduce_groups(
             adjust_chunks={0: tuple(map(len, kept))},
             meta=parts._meta,
         )
+    # Fewer and larger blocks for the steps that follow, yet each from a bounded stretch of input.
+    parts = joined(parts, _FAN_IN * max(parts.chunks[0]) if _is_small(parts) else 1)
     return parts[..., 0], parts[..., 1]
+
+
+def _is_small(parts: da.Array) -> bool:
+    return int(np.prod(parts.chunksize)) < 2**17
 
 
 def _to_power(levels: Floats) -> Floats:

@@ -92,7 +92,7 @@ def _count(levels: Floats, weights: Floats) -> _Strip:
     count = int(high - low) + 1
     cells = classes.astype(np.intp, order="C")
     cells += np.arange(width) * count - int(low)
-    table = np.bincount(cells.ravel(), seconds, width * count)
+    table = np.bincount(cells.ravel(), seconds, width * count).astype(float, copy=False)
     return _Strip(int(low), table.reshape(width, count), silent)
 
 

@@ -77,7 +77,7 @@ def blocks(cube: xr.Dataset) -> Iterator[tuple[slice, xr.Dataset]]:
     stops = np.cumsum(widest.chunksizes["time"]) if widest.chunks else np.arange(1, rows + 1)
     start = 0
     while start < rows:
-        stop = int(stops[min(stops.searchsorted(start + wanted), len(stops) - 1)])
+        stop = int(stops[min(int(stops.searchsorted(start + wanted)), len(stops) - 1)])
         yield slice(start, stop), cube.isel(time=slice(start, stop)).compute()
         start = stop
 

@@ -60,3 +60,9 @@ def partial_cube(cube):
 @pytest.fixture
 def command():
     return lambda *words: CliRunner().invoke(command_line, list(map(str, words)))
+
+
+@pytest.fixture
+def blocks_kept_apart(monkeypatch):
+    """Blocks as small as the tests' would be joined, and their combining go untested."""
+    monkeypatch.setattr("depam_dask.analysis.cube._LEAST_VALUES_PER_BLOCK", 0)

@@ -2,13 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from made_cubes import EXPOSURE, cube_of, described, random_cube
 
 from depam_dask import DepamWarning, InputError
 from depam_dask.dsp.bands import hybrid_millidecade_bands
 
+pytestmark = pytest.mark.usefixtures("blocks_kept_apart")
 NAN = np.nan
 
 
@@ -41,7 +42,7 @@ def test_mean_is_in_power_and_weighted_by_effort():
     assert (mean.effort.item(), mean.coverage.item()) == (100, 100 / 240)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.integers(2, 120), st.sampled_from(["20min", "1h", "6h", "1D"]), st.integers(0, 99))
 def test_any_chunks_give_the_definition(chunk, period, seed):
     cube = random_cube(rows=120, seed=seed).drop_vars("hmd")

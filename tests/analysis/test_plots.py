@@ -82,6 +82,20 @@ def test_rows_not_computed_are_hatched(partial_cube, ax):
     assert start == pytest.approx(dates.date2num(partial_cube.time.values[500]), abs=1e-6)
 
 
+def test_the_map_hatches_no_gap(ax):
+    effort = [3600, 0, np.nan, 3600]
+    cube = cube_of([90, np.nan, np.nan, 90], effort, step=3600, depam_status="partial")
+    with pytest.warns(DepamWarning, match="partial"):
+        cube.depam.plot_day_hour(ax=ax)
+    (hatched,) = (path for c in ax.collections if c.get_hatch() for path in c.get_paths())
+    assert set(hatched.vertices[:, 1]) == {2, 3}
+
+
+def test_unbroken_audio_has_full_coverage_whatever_the_rows_length(ax):
+    cube_of(np.zeros(400), effort=47, step=47).depam.plot_coverage(ax=ax)
+    assert set(ax.patches[0].get_data().values) == {100}
+
+
 def test_statistics_do_not_import_matplotlib():
     code = "import sys, depam_dask.analysis.accessor; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -88,7 +88,7 @@ def frequency_axis(ax: Axes, side: str, low: float, high: float) -> None:
 
 
 def colour_mesh(ax: Axes, x: Any, y: Any, values: Floats, label: str, **style: Any) -> None:
-    """Draw cells of (y, x) values with a colour bar. NaN is blank; silence has the lowest colour."""
+    """Draw cells of (y, x) values and a colour bar. NaN is blank; silence has the lowest colour."""
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [1, 99.7]) if finite.size else (0, 1)
     if high - low < 1e-3 * abs(high):

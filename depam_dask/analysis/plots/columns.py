@@ -1,5 +1,7 @@
 """A cube reduced to the columns of a picture, and what the plots against time share."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -15,11 +17,10 @@ _ROUND_SECONDS = np.concatenate(
     [
         np.outer([0.001, 0.01, 0.1], [1, 2, 4, 5]).ravel(),
         np.outer([1, 60], [1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 40]).ravel(),
-        3600 * np.array([1, 1.5, 2, 3, 4, 6, 8, 12, 16]),
+        3600 * np.array([1, 1.5, 2, 3, 4, 6, 8, 12]),
     ]
 )
 _PLURALS = {"power": "power means", "exposure": "totals", "max": "maxima", "mean": "means"}
-PENDING_STYLE = {"facecolor": "0.9", "edgecolor": "0.6", "hatch": "////", "linewidth": 0}
 
 
 def to_columns(cube: xr.Dataset, most: int, zone: Zone, period: Period | None = None) -> xr.Dataset:
@@ -30,15 +31,14 @@ def to_columns(cube: xr.Dataset, most: int, zone: Zone, period: Period | None = 
             return cube
         return cube.assign(coverage=(cubes.seconds(cube) / cubes.row_step(cube)).clip(max=1))
     if period is None:
-        fitting = _ROUND_SECONDS[span / most <= _ROUND_SECONDS]
-        period = duration_text(fitting[0] if fitting.size else np.ceil(span / most / 86400) * 86400)
+        period = duration_text(_round_length(span / most, cubes.row_step(cube)))
     return average(cube, period, timezone=zone).assign_attrs(depam_period=str(period))
 
 
 def duration_text(seconds: float) -> str:
     """A duration in the largest unit that divides it: "10 min"."""
     unit = next((unit for unit, length in _UNITS.items() if seconds % length == 0), "s")
-    return f"{seconds / _UNITS[unit]:g} {unit}"
+    return f"{seconds / _UNITS[unit]:.10g} {unit}"
 
 
 def with_gaps(columns: xr.Dataset, values: xr.DataArray) -> tuple[cubes.Times, Floats]:
@@ -66,12 +66,20 @@ def finish_time_plot(ax: Axes, columns: xr.Dataset, variable: str, zone: Zone) -
         text = f"one value per {duration_text(cubes.row_step(columns))}"
     if np.any(pending > 0):
         text += "; hatched: not computed yet"
-        ax.fill_between(
-            np.repeat(edges, 2)[1:-1],
-            *(0, 1),
-            where=np.repeat(pending > 0, 2).tolist(),
-            transform=ax.get_xaxis_transform(),
-            zorder=0,
-            **PENDING_STYLE,  # type: ignore[arg-type]
-        )
+        hatch(ax, edges, pending > 0, 0, 1, transform=ax.get_xaxis_transform())
     note(ax, text)
+
+
+def hatch(ax: Axes, edges: cubes.Times, where: Any, low: float, high: float, **style: Any) -> None:
+    """Mark some columns as not computed yet, behind the data."""
+    style |= {"facecolor": "0.9", "edgecolor": "0.6", "hatch": "////", "linewidth": 0, "zorder": 0}
+    ax.fill_between(np.repeat(edges, 2)[1:-1], low, high, np.repeat(where, 2).tolist(), **style)
+
+
+def _round_length(least: float, step: float) -> float:
+    """Seconds for a column: whole rows, or their number would vary and show as false dips."""
+    lengths = np.append(_ROUND_SECONDS, np.ceil(least / 86400) * 86400)
+    rows = lengths / step
+    even = (rows > 200) | np.isclose(rows, rows.round())
+    fitting = lengths[even & (least <= lengths) & (lengths <= 2 * least)]
+    return float(fitting[0] if fitting.size else np.ceil(least / step) * step)

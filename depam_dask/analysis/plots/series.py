@@ -12,7 +12,7 @@ from depam_dask.analysis import cube as cubes
 from depam_dask.analysis.averages import by_group, require_rows_within
 from depam_dask.analysis.periods import Period, Zone, wall_clock
 from depam_dask.analysis.plots import axes
-from depam_dask.analysis.plots.columns import PENDING_STYLE, finish_time_plot, to_columns, with_gaps
+from depam_dask.analysis.plots.columns import finish_time_plot, hatch, to_columns, with_gaps
 from depam_dask.errors import InputError
 
 MOST_LINES = 10
@@ -41,7 +41,12 @@ def draw_series(ax: Axes, summary: xr.Dataset, name: str, zone: Zone, **style: A
         known = np.pad(np.isfinite(levels), 1)
         # A value between two gaps is part of no line, so it needs a mark.
         marked = known[1:-1] & (len(levels) <= 60 or ~known[:-2] & ~known[2:])
-        defaults = {"linewidth": 0.9, "marker": "o", "markersize": 2.5, "label": label or None}
+        defaults: dict[str, Any] = {
+            "linewidth": 0.9,
+            "marker": "o",
+            "markersize": 2.5,
+            "label": label or None,
+        }
         ax.plot(edges[:-1] + np.diff(edges) / 2, levels, markevery=marked, **defaults | style)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", ncols=5, loc="best")
@@ -76,14 +81,14 @@ def draw_day_hour(ax: Axes, summary: xr.Dataset, name: str, zone: Zone, **style:
     notes = [_label(values, with_channel=False), "one value per hour"]
     if "pending" in summary and summary.pending.any():
         notes.append("hatched: not computed yet")
-        pending = np.ma.masked_equal(summary.pending.values.reshape(-1, 24).T, 0)
-        ax.pcolor(days, hours, pending, zorder=0).set(array=None, **PENDING_STYLE)
+        for hour, pending in enumerate(summary.pending.values.reshape(-1, 24).T > 0):
+            hatch(ax, days, pending, hour, hour + 1)
     # The days are already those of the zone's clocks.
     axes.time_axis(ax, days[0], days[-1], "UTC")
     if len(days) <= 7:
-        labels = [f"{day:%Y-%m-%d}" for day in summary.indexes["day"]]
+        labels = [f"{day:%d %b}\n{day:%Y}" for day in summary.indexes["day"]]
         ax.set_xticks(dates.date2num(days[:-1]) + 0.5, labels)
-    ax.set(xlabel="Date", ylabel=f"Hour of the day ({zone})", yticks=hours[::3])
+    ax.set(xlabel="Date", ylabel=f"Hour of the day ({zone})", yticks=hours[::3], ylim=(0, 24))
     axes.note(ax, "; ".join(filter(None, notes)))
 
 
