@@ -11,7 +11,7 @@ from depam_dask.errors import InputError
 
 RATE = 8000
 SENSITIVITY = -170.0
-TONE_HERTZ, TONE_LEVEL = 1000.0, 120.0
+TONE_HERTZ, TONE_LEVEL = 1000, 120.0
 START = np.datetime64("2024-06-01T00:00:00")
 
 _FILE_SECONDS = 600
@@ -37,7 +37,7 @@ def make_deployment(folder: str | os.PathLike[str]) -> Path:
         for index, path in zip(_FILES, paths, strict=True):
             if not path.exists():
                 unfinished = folder / ".unfinished"
-                samples = np.rint(_pressure(index) * 10 ** (SENSITIVITY / 20) * 2**15)
+                samples = np.rint(_pressure(index).ravel() * 10 ** (SENSITIVITY / 20) * 2**15)
                 soundfile.write(unfinished, samples.astype(np.int16), RATE, format="WAV")
                 unfinished.replace(path)
     except (OSError, soundfile.SoundFileError) as error:
@@ -48,31 +48,30 @@ def make_deployment(folder: str | os.PathLike[str]) -> Path:
 
 
 def _pressure(index: int) -> NDArray[np.float64]:
-    """One file's sound in µPa."""
+    """One file's sound in µPa, as (second, sample)."""
     random = np.random.default_rng(index)
-    seconds = index * _FILE_SECONDS + np.arange(_FILE_SECONDS * RATE) / RATE
+    seconds = index * _FILE_SECONDS + 0.5 + np.arange(_FILE_SECONDS)[:, None]
     wind = 1 + 0.3 * np.sin(2 * np.pi * seconds / 5400)
     sound = wind * _noise(random, level=100, corner=300, slope=1.7)
     distance = np.hypot(1, (seconds - _SHIP_NEAREST_SECONDS) / 100)
     if distance.min() < 20:
-        ship = _noise(random, level=126, corner=80, slope=2.4)
-        for harmonic in (1, 2, 3):
-            ship += _tone(seconds, 47.0 * harmonic, 124 - 3 * harmonic)
-        sound += ship / distance**1.5
+        engine = sum(_tone(47 * harmonic, 124 - 3 * harmonic) for harmonic in (1, 2, 3))
+        sound += (_noise(random, level=126, corner=80, slope=2.4) + engine) / distance**1.5
     if index == _TONE_FILE:
-        sound += _tone(seconds, TONE_HERTZ, TONE_LEVEL)
+        sound += _tone(TONE_HERTZ, TONE_LEVEL)
     return sound
 
 
-def _tone(seconds: NDArray[np.float64], hertz: float, level: float) -> NDArray[np.float64]:
-    return np.sqrt(2) * 10 ** (level / 20) * np.sin(2 * np.pi * (hertz * seconds % 1))
+def _tone(hertz: int, level: float) -> NDArray[np.float64]:
+    """One second, which repeats."""
+    return np.sqrt(2) * 10 ** (level / 20) * np.sin(2 * np.pi * hertz * np.arange(RATE) / RATE)
 
 
 def _noise(
     random: np.random.Generator, level: float, corner: float, slope: float
 ) -> NDArray[np.float64]:
-    """Noise that is flat up to `corner` and falls as ``f^−slope`` above it."""
-    frequency = np.fft.rfftfreq(_FILE_SECONDS * RATE, 1 / RATE)
-    spectrum = random.standard_normal(2 * len(frequency)).view(complex)
-    noise = np.fft.irfft(spectrum / np.sqrt(1 + (frequency / corner) ** slope))
-    return noise * (10 ** (level / 20) / noise.std())
+    """Noise that is flat up to `corner` and falls as ``f^−slope`` above it, a minute at a time."""
+    frequency = np.fft.rfftfreq(60 * RATE, 1 / RATE)
+    spectra = random.standard_normal((_FILE_SECONDS // 60, 2 * len(frequency))).view(complex)
+    noise = np.fft.irfft(spectra * (1 + (frequency / corner) ** slope) ** -0.5)
+    return (noise * (10 ** (level / 20) / noise.std())).reshape(_FILE_SECONDS, RATE)

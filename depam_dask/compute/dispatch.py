@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from depam_dask.compute.tasks import MeasureRows, WriteBlock, Written
+from depam_dask.compute.parts import Cutter
+from depam_dask.compute.tasks import MeasureRows, WholeBlocks, WriteBlock, Written
 from depam_dask.compute.workers import Workers
 from depam_dask.measure.measurement import Measurement
 from depam_dask.recordings.timeline import Timeline
 
 CHECKPOINT_SECONDS = 30.0  # an unfinished block is written after this long, to lose little
 _TICK_SECONDS = 0.5
-_LEAST_TASK_SAMPLES = 2**22
 
 
 @dataclass
 class _Block:
+    """A block that several tasks measure."""
+
     unmeasured: int  # parts
     measured: list[Any] = field(default_factory=list)
     measured_since: float = 0.0
@@ -41,75 +43,81 @@ class Dispatcher:
 
     def __post_init__(self) -> None:
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._whole: dict[Any, list[slice]] = {}
         self._measuring: dict[Any, slice] = {}
         self._writing: dict[Any, int] = {}
         self._blocks: dict[int, _Block] = {}
+        self._block_rows = self.write_block.sharding.rows
         self._threads = max(1, self.workers.threads())
         self._any_written = False
 
     def run(self, to_do: NDArray[np.bool_], samples: NDArray[np.floating]) -> None:
         """Compute the rows of `to_do`, each of which holds so many `samples`."""
-        parts, next_tick = self._parts(to_do, samples), 0.0
+        cutter = Cutter(
+            *(to_do, samples, self._block_rows),
+            size=lambda: self.workers.task_samples(self._threads),
+            threads=lambda: self._threads,
+        )
+        submissions, next_tick = self._submit_each(cutter), 0.0
         try:
-            while self._fill(parts):
+            while self._fill(submissions):
                 if time.monotonic() >= next_tick:
                     self._tick()
                     next_tick = time.monotonic() + _TICK_SECONDS
                 try:
-                    self._take(self._ended.get(timeout=_TICK_SECONDS))
+                    ended = self._ended.get(timeout=_TICK_SECONDS)
                 except queue.Empty:
                     continue
+                self._take(ended)
         finally:
-            for future in (*self._measuring, *self._writing):
-                future.cancel()
+            self.workers.cancel([*self._whole, *self._measuring, *self._writing])
 
-    def _parts(self, to_do: NDArray[np.bool_], samples: NDArray[np.floating]) -> Iterator[slice]:
-        """Runs of rows within a block. They shrink near the end, so that all cores stay busy."""
-        rows, left = self.write_block.sharding.rows, float(samples.sum(where=to_do, dtype=float))
-        for start in range(0, len(to_do), rows):
-            wanted, weights = to_do[start : start + rows], samples[start : start + rows]
-            parts = []
-            for first, stop in np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(
-                -1, 2
-            ):
-                reached = np.cumsum(weights[first:stop], dtype=float)
-                done = 0
-                while done < len(reached):
-                    size = np.clip(
-                        left / (2 * self._threads), _LEAST_TASK_SAMPLES, self.workers.task_samples
-                    )
-                    before = reached[done - 1] if done else 0
-                    until = max(done + 1, int(np.searchsorted(reached, before + size, "right")))
-                    parts.append(slice(int(start + first + done), int(start + first + until)))
-                    left, done = left - (reached[until - 1] - before), until
-            if parts:
-                self._blocks[start // rows] = _Block(len(parts))
-                yield from parts
+    def _submit_each(self, cutter: Cutter) -> Iterator[Any]:
+        """Submit one more task at each step."""
+        for whole, parts in cutter:
+            if whole:
+                task = WholeBlocks([self._measure_rows(rows) for rows in parts], self.write_block)
+                future = self.workers.measure(task, "read-measure-write")
+                self._whole[future] = parts
+                yield future
+                continue
+            self._blocks[parts[0].start // self._block_rows] = _Block(len(parts))
+            for rows in parts:
+                future = self.workers.measure(self._measure_rows(rows), "read-and-measure")
+                self._measuring[future] = rows
+                yield future
 
-    def _fill(self, parts: Iterator[slice]) -> bool:
-        """Submit parts up to the bound; whether anything is in flight."""
-        while len(self._measuring) < 2 * self._threads and len(self._writing) <= self._threads:
-            if (rows := next(parts, None)) is None:
-                break
-            future = self.workers.measure(
-                MeasureRows(rows.start, self.timeline[rows], self.measurement)
-            )
-            self._measuring[future] = rows
+    def _measure_rows(self, rows: slice) -> MeasureRows:
+        return MeasureRows(rows.start, self.timeline[rows], self.measurement)
+
+    def _fill(self, submissions: Iterator[Any]) -> bool:
+        """Submit tasks up to the bound; whether any is in flight."""
+        while (
+            len(self._whole) + len(self._measuring) < 2 * self._threads
+            and len(self._writing) <= self._threads
+            and (future := next(submissions, None)) is not None
+        ):
             future.add_done_callback(self._ended.put)
-        return bool(self._measuring or self._writing)
+        return bool(self._whole or self._measuring or self._writing)
 
     def _take(self, future: Any) -> None:
+        self.workers.raise_if_failed(future)
+        if future in self._whole:
+            for rows, written in zip(self._whole[future], self.workers.result(future), strict=True):
+                self.on_measured(rows)
+                self.on_written(written)
+            del self._whole[future]
+            return
         if future in self._measuring:
-            self.workers.check_measured(future)
             rows = self._measuring.pop(future)
-            index = rows.start // self.write_block.sharding.rows
+            index = rows.start // self._block_rows
             block = self._blocks[index]
             block.unmeasured -= 1
             block.measured_since = block.measured_since if block.measured else time.monotonic()
             block.measured.append(future)
             self.on_measured(rows)
         else:
-            self.on_written(future.result())
+            self.on_written(self.workers.result(future))
             index = self._writing.pop(future)
             self._blocks[index].writing = False
         self._write_if_due(index)

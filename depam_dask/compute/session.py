@@ -18,7 +18,7 @@ from depam_dask.compute.lost_workers import ForgiveLostWorkers
 from depam_dask.compute.progress import Progress
 from depam_dask.errors import ClusterError, InputError
 
-RUN_TASKS = ("read-and-measure", "write-store")
+RUN_TASKS = ("read-and-measure", "write-store", "read-measure-write")
 
 
 class Session:

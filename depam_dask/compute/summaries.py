@@ -25,6 +25,7 @@ def inputs(plan: Plan) -> str:
     method, gaps = plan.measurement.method, find_gaps(catalog.recordings)
     windowing, framing = method.windowing, plan.settings.framing
     hours = plan.row_seconds.sum(dtype=float) / 3600
+    channels = f"channel{'s' * (len(signal.channels) > 1)} {','.join(map(str, signal.channels))}"
     rows = f"{counted(len(plan.layout.times), 'row')} of {attributes['depam_row_seconds']:g} s, "
     if plan.deployment.row_per_window:
         rows += "one for each window"
@@ -37,7 +38,7 @@ def inputs(plan: Plan) -> str:
             rows += f"; {duration(sum(ends) / signal.rate)} in short last segments left out"
     return labelled(
         Audio=f"{counted(len(catalog.recordings), 'file')}, {hours:,.2f} hours "
-        f"at {signal.rate} Hz, channel{'s' * (len(signal.channels) > 1)} {','.join(map(str, signal.channels))}",
+        f"at {signal.rate} Hz, {channels}",
         Times=f"{attributes['time_coverage_start']} to {attributes['time_coverage_end']}, "
         f"from {catalog.time_source}",
         Gaps=f"{len(gaps):,}, {duration(sum(b - a for a, b in gaps) / 1e9)} in all"

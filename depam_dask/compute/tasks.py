@@ -1,4 +1,4 @@
-"""The two tasks of a run: measure some rows, and write measured rows into their block."""
+"""The tasks of a run: measure some rows, and write measured rows into their block."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -95,3 +95,14 @@ class WriteBlock:
 
     def _strips(self, parts: Sequence[Measured]) -> list[Strip]:
         return [self.preview.strip(p.times, p.values) for p in parts] if self.preview else []
+
+
+@dataclass(frozen=True, eq=False)
+class WholeBlocks:
+    """Measure and write blocks that are too quick to be worth two tasks each."""
+
+    blocks: Sequence[MeasureRows]
+    write_block: WriteBlock
+
+    def __call__(self) -> list[Written]:
+        return [self.write_block(measure()) for measure in self.blocks]

@@ -4,11 +4,12 @@ import os
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from depam_dask.compute.progress import Progress
+from depam_dask.errors import ClusterError
 from depam_dask.settings.groups import Execution
 
 # The loops release the GIL, but the Python between them does not, and more threads would queue.
@@ -19,12 +20,14 @@ _SAMPLES_WORTH_PROCESSES = 2**32
 class Workers(Protocol):
     """What the run needs of either kind. Both give futures with `add_done_callback`."""
 
-    task_samples: int  # a task of this size makes the cost of scheduling it small
     watched: bool
 
-    def measure(self, task: Callable[[], Any]) -> Any: ...
+    def task_samples(self, threads: int) -> int: ...
+    def measure(self, task: Callable[[], Any], name: str) -> Any: ...
     def write(self, task: Callable[..., Any], parts: list[Any]) -> Any: ...
-    def check_measured(self, part: Any) -> None: ...
+    def raise_if_failed(self, future: Any) -> None: ...
+    def result(self, future: Any) -> Any: ...
+    def cancel(self, futures: list[Any]) -> None: ...
     def threads(self) -> int: ...
     def memory_per_thread(self) -> int | None: ...
     def check(self) -> str | None: ...
@@ -34,7 +37,6 @@ class Workers(Protocol):
 class Threads:
     """No cluster to import or start, which is most of the time of a short run."""
 
-    task_samples = 2**27
     watched = False
 
     def __init__(self, count: int) -> None:
@@ -42,14 +44,24 @@ class Threads:
         self._measurers = ThreadPoolExecutor(count, "depam-measure")
         self._writer = ThreadPoolExecutor(1, "depam-write")
 
-    def measure(self, task: Callable[[], Any]) -> Any:
+    def task_samples(self, threads: int) -> int:
+        return 2**27
+
+    def measure(self, task: Callable[[], Any], name: str) -> Any:
         return self._measurers.submit(task)
 
     def write(self, task: Callable[..., Any], parts: list[Any]) -> Any:
         return self._writer.submit(task, *(part.result() for part in parts))
 
-    def check_measured(self, part: Any) -> None:
-        part.result()
+    def raise_if_failed(self, future: Any) -> None:
+        future.result()
+
+    def result(self, future: Any) -> Any:
+        return future.result()
+
+    def cancel(self, futures: list[Any]) -> None:
+        for future in futures:
+            future.cancel()
 
     def threads(self) -> int:
         return self._count
@@ -72,23 +84,51 @@ class Threads:
 class DaskWorkers:
     """Measured rows stay on the workers, which also write them."""
 
-    task_samples = 2**30
-
     def __init__(self, session: Any) -> None:
         self._client = session.client
         self.watched: bool = session.watched
         self.threads, self.memory_per_thread = session.threads, session.memory_per_thread
         self.check, self.publish = session.check, session.publish
 
-    def measure(self, task: Callable[[], Any]) -> Any:
-        return self._client.submit(task, key=f"read-and-measure-{uuid.uuid4().hex}")
+    def task_samples(self, threads: int) -> int:
+        """Tasks grow with the cluster, so the driver sees some 50 a second whatever its size."""
+        return min(max(2**28, threads * 2**22), 2**33)
+
+    def measure(self, task: Callable[[], Any], name: str) -> Any:
+        return self._client.submit(task, key=f"{name}-{uuid.uuid4().hex}")
 
     def write(self, task: Callable[..., Any], parts: list[Any]) -> Any:
         return self._client.submit(task, *parts, key=f"write-store-{uuid.uuid4().hex}", priority=1)
 
-    def check_measured(self, part: Any) -> None:
-        if part.status in ("error", "cancelled"):
-            part.result()
+    def raise_if_failed(self, future: Any) -> None:
+        if future.status in ("error", "cancelled"):
+            self.result(future)
+
+    def result(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        # A result is lost with its worker, and may have to wait for a new one: keep watching.
+        while True:
+            try:
+                return future.result(timeout=5)
+            except Exception as error:
+                self.check()  # the cluster may know the cause better
+                if isinstance(error, KilledWorker):
+                    raise ClusterError(
+                        "A task keeps ending its worker, most often for lack of memory. Give the "
+                        f"workers more, and run the same command to resume. ({error})"
+                    ) from None
+                if isinstance(error, CancelledError):
+                    raise ClusterError(
+                        "The cluster cancelled a task. Run again to resume."
+                    ) from None
+                if not isinstance(error, TimeoutError) or future.status == "error":
+                    raise
+
+    def cancel(self, futures: list[Any]) -> None:
+        if futures and self._client.status == "running":
+            with suppress(OSError):
+                self._client.cancel(futures)
 
 
 def core_count() -> int:

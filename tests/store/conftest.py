@@ -1,7 +1,7 @@
 import pytest
 from signals import noise, record
 
-from depam_dask.compute import dispatch
+from depam_dask.compute import parts
 from depam_dask.store import layout
 
 
@@ -9,7 +9,7 @@ from depam_dask.store import layout
 def small_blocks(monkeypatch):
     """Blocks of four rows and tasks of one, so that a small deployment has many."""
     monkeypatch.setattr(layout, "_SHARD_ROWS", (4, 4))
-    monkeypatch.setattr(dispatch, "_LEAST_TASK_SAMPLES", 1)
+    monkeypatch.setattr(parts, "_LEAST_TASK_SAMPLES", 1)
 
 
 @pytest.fixture

@@ -24,11 +24,11 @@ SETTINGS = {"segment": 10, "features": "spl", "align": "clock", "quiet": True, "
 # Forks a run for each n that is killed at its n-th change to the store, with a file half written.
 KILLER = """
 import itertools, json, os, shutil, signal, sys
-from depam_dask.compute import dispatch
+from depam_dask.compute import parts
 from depam_dask.compute.run import execute
 from depam_dask.settings import resolve_settings
 from depam_dask.store import layout
-layout._SHARD_ROWS, dispatch._LEAST_TASK_SAMPLES = (4, 4), 1
+layout._SHARD_ROWS, parts._LEAST_TASK_SAMPLES = (4, 4), 1
 
 def dying(change, calls, n):
     def call(path, *arguments, **keywords):

@@ -1,0 +1,1 @@
+"""Speed, memory and scale. ``make benchmark`` runs them all; see docs/performance.md."""

@@ -1,0 +1,78 @@
+"""``depam run`` against the SciPy loop, and against the same transforms alone."""
+
+import shutil
+import statistics
+import sys
+import timeit
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import scipy.fft
+import zarr
+
+from benchmarks import scipy_loop
+from benchmarks.processes import run_depam, run_process
+from benchmarks.workloads import W3, W3_FAST, WORKLOADS, Workload, make_noise
+from depam_dask.dsp.rows import Rows
+from depam_dask.dsp.welch import mean_density
+from depam_dask.dsp.windows import Windowing
+
+REPEATS = 3
+LOADS = WORKLOADS | {"W3 from FLAC": replace(W3, suffix="flac"), "W3 at 256 kHz": W3_FAST}
+UNCOMPILED = [
+    *(sys.executable, "-c"),
+    "import sys; sys.modules['depam_dask.dsp._loops'] = None\n"
+    "from depam_dask.cli.main import main; main()",
+]
+
+
+def measure(folder: Path) -> dict:
+    return {
+        name: compare(folder / "audio", load, name in WORKLOADS) for name, load in LOADS.items()
+    }
+
+
+def compare(audio: Path, load: Workload, also_uncompiled: bool) -> str:
+    make_noise(audio, load)
+    runs = sorted(run_depam(audio, load).seconds for _ in range(REPEATS))
+    ours, output = statistics.median(runs), audio.with_suffix(".npy")
+    settings = [load.segment, load.window, load.overlap, load.taper]
+    theirs = run_process([sys.executable, scipy_loop.__file__, audio, output, *settings]).seconds
+    # A ratio means something only if both did the same work.
+    spl = zarr.open_array(audio.with_suffix(".zarr") / "spl")[:, 0]
+    np.testing.assert_allclose(spl, np.load(output)[:, 0], rtol=0, atol=1e-3)
+
+    kernel, library = transforms_alone(load)
+    text = (
+        f"{ours:.1f} s ({runs[0]:.1f} to {runs[-1]:.1f}), "
+        f"{load.hours * 3600 / ours:,.0f}× real time; "
+        f"SciPy loop {theirs:.1f} s, ratio {theirs / ours:.1f}; transforms alone {kernel:.1f} s, "
+        f"share {kernel / ours:.0%}; scipy.fft alone {library:.1f} s"
+    )
+    if also_uncompiled:
+        slower = run_depam(audio, load, program=UNCOMPILED).seconds
+        text += f"; with no compiler {slower:.1f} s, ratio {theirs / slower:.1f}"
+    shutil.rmtree(audio)
+    return text
+
+
+def transforms_alone(load: Workload) -> tuple[float, float]:
+    """Seconds on two perfect cores, with the samples in memory: our kernel, and bare rfft."""
+    windowings = [Windowing(load.window, load.window - load.overlap, load.window, (load.taper,))]
+    if load.window < load.rate:
+        windowings.append(Windowing(load.rate, load.rate, load.rate, (load.taper,)))
+    samples = np.random.default_rng(0).standard_normal((1, load.segment * load.rate), np.float32)
+    rows, kernel, library = Rows(samples, keep_dc=False), 0.0, 0.0
+    for windowing in windowings:
+        kernel += _best(partial(mean_density, rows, windowing, load.rate))
+        batch = max(4, 2**16 // windowing.length)
+        windows = samples[0, : batch * windowing.length].reshape(batch, -1)
+        library += _best(partial(scipy.fft.rfft, windows)) * windowing.count(rows.length) / batch
+    rows_per_core = load.hours * 3600 / load.segment / 2
+    return kernel * rows_per_core, library * rows_per_core
+
+
+def _best(action: partial) -> float:
+    return min(timeit.repeat(action, number=1, repeat=20))

@@ -1,0 +1,63 @@
+"""Cut the rows that are left to do into parts, each inside one block."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+_LEAST_TASK_SAMPLES = 2**22
+
+
+class Cutter:
+    """Parts shrink near the end of a run, so that all threads stay busy until then.
+
+    `samples` is the work in each row. `size` and `threads` are asked anew for each part, since a
+    cluster grows and shrinks.
+    """
+
+    def __init__(
+        self,
+        to_do: NDArray[np.bool_],
+        samples: NDArray[np.floating],
+        block_rows: int,
+        size: Callable[[], int],
+        threads: Callable[[], int],
+    ) -> None:
+        self._to_do, self._samples, self._block_rows = to_do, samples, block_rows
+        self._size, self._threads = size, threads
+        self._left = float(samples.sum(where=to_do, dtype=float))
+
+    def __iter__(self) -> Iterator[tuple[bool, list[slice]]]:
+        """(True, whole blocks for one task), or (False, the parts of one block, a task each)."""
+        whole: list[slice] = []
+        held = 0.0
+        for start in range(0, len(self._to_do), self._block_rows):
+            parts = list(self._parts_of_block(start))
+            work = sum(self._samples[rows].sum(dtype=float) for rows in parts)
+            # A block in a gap holds no samples, but it still has to be written.
+            work = max(work, _LEAST_TASK_SAMPLES)
+            if whole and parts and (len(parts) > 1 or held + work > self._task_size()):
+                yield True, whole
+                whole, held = [], 0.0
+            if len(parts) > 1:
+                yield False, parts
+            elif parts:
+                whole, held = whole + parts, held + work
+        if whole:
+            yield True, whole
+
+    def _task_size(self) -> float:
+        return min(self._size(), max(_LEAST_TASK_SAMPLES, self._left / (2 * self._threads())))
+
+    def _parts_of_block(self, start: int) -> Iterator[slice]:
+        wanted = self._to_do[start : start + self._block_rows]
+        runs = start + np.flatnonzero(np.diff(wanted, prepend=False, append=False))
+        for first, stop in runs.reshape(-1, 2).tolist():
+            reached = np.concatenate([[0], np.cumsum(self._samples[first:stop], dtype=float)])
+            row = 0
+            while first + row < stop:
+                fitting = np.searchsorted(reached, reached[row] + self._task_size(), "right") - 1
+                until = max(row + 1, int(fitting))
+                yield slice(first + row, first + until)
+                self._left -= reached[until] - reached[row]
+                row = until
