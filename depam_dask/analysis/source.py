@@ -51,6 +51,8 @@ def open_source(
     if location:
         # Every statistic needs the weights, and they are small.
         cube = cube.assign(effort=cube.effort.compute())
+        if cube.effort.isnull().any():  # a run may have extended it since its status was read
+            cube = cube.assign_attrs(depam_status="partial")
     if cubes.is_partial(cube) and not cubes.pending_seconds(cube).any():
         cube = cube.assign_attrs(depam_status="complete")
     elif cubes.is_partial(cube) and not location:
