@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from depam_dask.analysis.export import export
     from depam_dask.analysis.report import report
     from depam_dask.calibration import Calibration
-    from depam_dask.compute.clusters import start_cluster
+    from depam_dask.clusters.starting import start_cluster
     from depam_dask.compute.run import run
     from depam_dask.compute.submit import submit
     from depam_dask.lazy.audio import open_audio, pressure
@@ -43,7 +43,7 @@ _HOMES = {
     "run": "compute.run",
     "scan": "recordings.scan",
     "spl": "lazy.features",
-    "start_cluster": "compute.clusters",
+    "start_cluster": "clusters.starting",
     "status": "store.status",
     "submit": "compute.submit",
     "to_store": "store.cubes",

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from depam_dask.curves import Curve, read_curve
 from depam_dask.errors import InputError
+from depam_dask.parsing.curves import Curve, read_curve
 
 # The keyword of `run` for each field of Calibration.
 CALIBRATION_KEYWORDS = {

@@ -1,6 +1,7 @@
 """The errors and the warning that the package raises on purpose."""
 
 import importlib
+import warnings
 from types import ModuleType
 
 
@@ -22,6 +23,11 @@ class ClusterError(DepamError):
 
 class DepamWarning(UserWarning):
     """Something that the user should know about a result."""
+
+
+def warn(message: str) -> None:
+    """Tell the user something about a result."""
+    warnings.warn(message, DepamWarning, stacklevel=3)
 
 
 def missing_extra(package: str, extra: str, purpose: str) -> InputError:

@@ -8,7 +8,7 @@ import soundfile
 
 from depam_dask.recordings.catalog import build_catalog
 from depam_dask.recordings.decoding import open_reader
-from depam_dask.recordings.selection import Selection
+from depam_dask.settings.selection import Selection
 
 RATE = 8000
 NAME = "site_20210610_000000"

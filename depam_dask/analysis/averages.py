@@ -1,6 +1,5 @@
 """Averages over periods, and over the hours of the day and the months of the year."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from depam_dask.analysis import cube as cubes
 from depam_dask.analysis.grouping import Labels, reduce_groups
 from depam_dask.analysis.periods import Period, Zone, nominal_seconds, period_edges, wall_clock
 from depam_dask.dsp.levels import to_level
-from depam_dask.errors import DepamWarning, InputError
+from depam_dask.errors import InputError, warn
 
 # Each cycle's values, and the longest row in seconds that belongs to one of them.
 _CYCLES = {
@@ -98,7 +97,7 @@ def by_group(
         except InputError as error:
             if len(cubes.measured(cube)) == 1:
                 raise
-            warnings.warn(f"{error} It is left out.", DepamWarning, stacklevel=2)
+            warn(f"{error} It is left out.")
             continue
         total, weight = _totals(values, weights, labels, count, aggregate)
         # The margin keeps a full period whose efforts add up a rounding error short.

@@ -1,6 +1,5 @@
 """What the statistics need to know of a cube: its variables, its rows and their weights."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from depam_dask.errors import DepamWarning, InputError
+from depam_dask.errors import InputError, warn
 
 Times = NDArray[np.datetime64]
 
@@ -33,11 +32,9 @@ def check(cube: xr.Dataset) -> None:
     if cube.time.dtype.kind != "M" or not cube.indexes["time"].is_monotonic_increasing:
         raise InputError("The cube's times must be increasing dates. Use cube.sortby('time').")
     if is_partial(cube):
-        warnings.warn(
+        warn(
             "The store is partial: rows that are not computed yet are left out of this result. "
-            "Run the same `depam run` command again to finish it.",
-            DepamWarning,
-            stacklevel=2,
+            "Run the same `depam run` command again to finish it."
         )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from depam_dask.analysis.cube import Times
 from depam_dask.errors import InputError
-from depam_dask.times import parse_zone
+from depam_dask.parsing.times import parse_zone
 
 Period = str | float | timedelta
 Zone = str | tzinfo

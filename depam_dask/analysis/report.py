@@ -25,7 +25,7 @@ _LONGEST_LIST = 12
 
 def report(
     store: Any,
-    output: str | os.PathLike[str],
+    output: str | os.PathLike[str] = "report.html",
     *,
     title: str | None = None,
     channels: int | str | Sequence[int] | None = None,

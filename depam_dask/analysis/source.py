@@ -1,7 +1,6 @@
 """The part of a store or a cube that a report or an export is asked for."""
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from depam_dask.analysis import cube as cubes
-from depam_dask.errors import DepamWarning, InputError
+from depam_dask.errors import InputError, warn
 from depam_dask.locations import redact
+from depam_dask.parsing.times import format_time, parse_time, parse_zone
 from depam_dask.settings import values
 from depam_dask.store.reading import open_store
-from depam_dask.times import format_time, parse_time, parse_zone
 
 _VALUES_PER_BLOCK = 2**22
 
@@ -91,7 +90,7 @@ def time_text(time: np.datetime64) -> str:
 
 def warn(message: str) -> None:
     """Tell the user something about the result."""
-    warnings.warn(message, DepamWarning, stacklevel=3)
+    warn(message)
 
 
 def _rows(cube: xr.Dataset, start: object, end: object, timezone: str) -> xr.Dataset:

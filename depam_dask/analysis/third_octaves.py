@@ -1,7 +1,5 @@
 """Third-octave levels from hybrid millidecades, and the MSFD indicator."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
@@ -10,7 +8,7 @@ from depam_dask.analysis.averages import average
 from depam_dask.analysis.periods import Period, Zone
 from depam_dask.dsp.bands import Bands, BandSum, Floats, nominal_centres, third_octave_bands
 from depam_dask.dsp.levels import to_level, to_power
-from depam_dask.errors import DepamWarning, InputError
+from depam_dask.errors import InputError, warn
 
 _MSFD_BANDS = (63.0, 125.0)
 
@@ -59,7 +57,7 @@ def sum_bands(levels: xr.DataArray, dim: str, band_sum: BandSum, factors: Floats
         exclude_dims={dim},
         dask="parallelized",
         output_dtypes=[levels.dtype],
-        dask_gufunc_kwargs={"output_sizes": {dim: len(band_sum.first_terms)}},
+        dask_gufunc_kwargs={"output_sizes": {dim: len(band_sum.ends)}},
         keep_attrs=True,
     )
 
@@ -89,10 +87,8 @@ def msfd(cube: xr.Dataset, period: Period, min_coverage: float, timezone: Zone) 
             "and the cube lacks them. Run with --features tol and a --tol-range that has both."
         )
     if cube.attrs.get("depam_convention") == "featureengine":
-        warnings.warn(
+        warn(
             "Third-octave levels of the featureengine convention are means of decibels over whole "
-            "bins, and read low. Report the MSFD indicator from the standard convention.",
-            DepamWarning,
-            stacklevel=2,
+            "bins, and read low. Report the MSFD indicator from the standard convention."
         )
     return average(bands, period, min_coverage, timezone)

@@ -111,7 +111,12 @@ def run_options(command: Command) -> Command:
     command = selection_options(command)
     help_text = "The Zarr store to write, resume or extend: a folder or a URL."
     store = click.option("-o", "--output", "store", metavar="STORE", required=True, help=help_text)
-    return click.argument("audio")(store(command))
+    return click.argument("audio", nargs=-1, required=True, callback=_one_or_list)(store(command))
+
+
+def _one_or_list(_context: click.Context, _argument: Any, places: tuple[str, ...]) -> Any:
+    """A glob with no quotes arrives as many files."""
+    return places[0] if len(places) == 1 else list(places)
 
 
 def _with_section(command: Command, heading: str, rows: list[_Row]) -> Command:

@@ -9,10 +9,10 @@ from depam_dask.cli.options import SectionedCommand, run_options
 
 @click.command("run", cls=SectionedCommand)
 @run_options
-def run_command(audio: str, store: str, **keywords: Any) -> None:
+def run_command(audio: str | list[str], store: str, **keywords: Any) -> None:
     """Compute levels from recordings into a Zarr store.
 
-    AUDIO is a folder (searched recursively), a glob in quotes, a file or a URL. The same command
+    AUDIO is a folder (searched recursively), a glob, a file or a URL. The same command
     again resumes a run that was cut short, and extends the store with new files.
 
     \b

@@ -1,1 +1,1 @@
-"""The run, and the local and batch clusters that carry it."""
+"""The run: its plan, its tasks, and the workers that carry them."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from depam_dask.compute.progress import Progress
+from depam_dask.progress import Progress
 from depam_dask.quantities import duration
 
 _LINE_SECONDS = 10.0

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from depam_dask.compute.memory import machine_bytes, require_memory, worker_bytes
 from depam_dask.compute.workers import core_count, runs_here
-from depam_dask.errors import InputError
-from depam_dask.measure.deployment import Deployment, lay_out, warn
+from depam_dask.errors import InputError, warn
+from depam_dask.measure.deployment import Deployment, lay_out
 from depam_dask.measure.description import cube_attributes, time_coverage
 from depam_dask.measure.measurement import Measurement, build_measurement, look_up_features
 from depam_dask.recordings.catalog import build_catalog
@@ -73,6 +73,6 @@ def _layout(settings: Settings, deployment: Deployment, measurement: Measurement
 def _cluster_bytes(settings: Settings) -> int | None:
     if not settings.execution.cluster:
         return None
-    from depam_dask.compute.clusters import cluster_memory_per_thread
+    from depam_dask.clusters.starting import cluster_memory_per_thread
 
     return cluster_memory_per_thread(settings.execution.cluster)

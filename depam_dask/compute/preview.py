@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from depam_dask.compute.progress import Preview
 from depam_dask.dsp.levels import to_level, to_power
 from depam_dask.measure.measurement import Values
+from depam_dask.progress import Preview
 from depam_dask.store.layout import Layout
 
 _COLUMNS, _BANDS = 600, 128

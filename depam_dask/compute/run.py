@@ -16,8 +16,8 @@ from depam_dask.compute.preview import PreviewGrid
 from depam_dask.compute.tally import Tally
 from depam_dask.compute.tasks import WriteBlock
 from depam_dask.compute.workers import Workers, open_workers
-from depam_dask.errors import InputError, StorageError
-from depam_dask.measure.deployment import warn, warn_of_problems
+from depam_dask.errors import InputError, StorageError, warn
+from depam_dask.measure.deployment import warn_of_problems
 from depam_dask.settings import Settings, resolve_settings
 from depam_dask.store import lifecycle
 from depam_dask.store.blocks import clear_rows

@@ -1,8 +1,6 @@
 """The keywords of `run` as the command line of `depam run`."""
 
-import json
 import os
-import re
 from collections.abc import Mapping
 from datetime import date
 from numbers import Real
@@ -53,11 +51,6 @@ def without_credentials(location: str | os.PathLike) -> str:
     return text
 
 
-def as_toml(settings: Mapping[str, Any]) -> str:
-    """A config file with these plain settings."""
-    return "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items())
-
-
 def _plain(name: str, value: Any) -> Any:
     """`value` made of text, numbers, lists and dicts alone."""
     if isinstance(value, date | np.datetime64):
@@ -92,11 +85,3 @@ def _flag_words(name: str, value: Any) -> list[str] | None:
     if name == "calibration_curve":
         return [f"{flag(name)}={word}" for word in words]
     return [f"{flag(name)}={','.join(words)}"]
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return re.sub("\x7f", r"\\u007f", json.dumps(value, ensure_ascii=False))

@@ -5,16 +5,16 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from depam_dask.compute.batch_systems import BATCH_SYSTEMS
-from depam_dask.compute.cluster_config import load_cluster
-from depam_dask.compute.clusters import job_script
-from depam_dask.compute.dashboard_link import listening_address
-from depam_dask.compute.job_scripts import driver_script, log_file, quote
-from depam_dask.compute.private_files import private_folder, write_private
+from depam_dask.clusters.batch_systems import BATCH_SYSTEMS
+from depam_dask.clusters.cluster_config import load_cluster
+from depam_dask.clusters.dashboard_link import listening_address
+from depam_dask.clusters.job_scripts import driver_script, log_file, quote
+from depam_dask.clusters.private_files import private_folder, write_private
+from depam_dask.clusters.starting import job_script
 from depam_dask.compute.run_arguments import as_arguments, as_toml, without_credentials
 from depam_dask.errors import InputError
 from depam_dask.locations import is_url
-from depam_dask.measure.registry import look_up
+from depam_dask.measure.measurement import look_up_features
 from depam_dask.settings import resolve_settings
 
 SETTINGS = "settings.toml"
@@ -55,9 +55,8 @@ def submit(audio: str | os.PathLike, store: str | os.PathLike, **keywords: Any) 
             "slurm, or a Dask YAML file with a jobqueue section."
         )
     if not isinstance(audio, str | os.PathLike):
-        raise InputError("A batch job takes its audio as one folder, glob, file or URL.")
-    for feature in settings.analysis.features:
-        look_up(feature)
+        raise InputError("A batch job takes its audio as one folder, quoted glob, file or URL.")
+    look_up_features(settings)
     listening_address(execution.dashboard_address)
     audio, store = (os.path.expanduser(without_credentials(place)) for place in (audio, store))
     flags, unflagged = as_arguments(keywords | {"dry_run": None})

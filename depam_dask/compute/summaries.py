@@ -71,7 +71,7 @@ def whole_plan(plan: Plan, resumption: Resumption | None) -> str:
     if resumption:
         lines.append(resuming(resumption))
     if execution.cluster:
-        from depam_dask.compute.clusters import job_script
+        from depam_dask.clusters.starting import job_script
 
         lines += ["", job_script(execution.cluster, execution.jobs)]
     return "\n".join(lines)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depam_dask.compute.preview import PreviewCanvas, PreviewGrid
-from depam_dask.compute.progress import Progress
 from depam_dask.compute.tasks import Written
+from depam_dask.progress import Progress
 
 
 class Tally:

@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
-from depam_dask.compute.progress import Progress
 from depam_dask.errors import ClusterError
+from depam_dask.progress import Progress
 from depam_dask.settings.groups import Execution
 
 # The loops release the GIL, but the Python between them does not, and more threads would queue.
@@ -165,7 +165,7 @@ def open_workers(
             threads.close()
         return
 
-    from depam_dask.compute.session import open_session
+    from depam_dask.clusters.session import open_session
 
     with open_session(
         workers=cores,

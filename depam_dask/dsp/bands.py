@@ -56,48 +56,43 @@ def bands_between(edges: Sequence[tuple[float, float]]) -> Bands:
 
 @dataclass(frozen=True)
 class BandSum:
-    """A weighted sum of bins for each band, along the last axis, in float64."""
+    """Sums bins into bands along the last axis, in float64: two end bins, and those between."""
 
-    bins: NDArray[np.intp]
-    weights: Floats
-    first_terms: NDArray[np.intp]
+    ends: NDArray[np.intp]  # (band, 2): the first and the last bin
+    weights: Floats  # (band, 2): of those bins; NaN for an empty band
 
     @classmethod
     def shared(cls, source_lower: Floats, source_upper: Floats, bands: Bands) -> "BandSum":
         """Share each bin between the bands by the part of it that each covers."""
         first = np.searchsorted(source_upper, bands.lower, side="right")
-        stop = np.searchsorted(source_lower, bands.upper, side="left")
-        bins, band, first_terms = _terms(first, stop, len(source_lower))
-        lower, upper = source_lower[bins], source_upper[bins]
-        covered = np.minimum(upper, bands.upper[band]) - np.maximum(lower, bands.lower[band])
-        weights = np.where((stop > first)[band], covered / (upper - lower), np.nan)
-        return cls(bins, weights, first_terms)
+        last = np.searchsorted(source_lower, bands.upper, side="left") - 1
+        ends = np.clip(np.stack([first, last], axis=1), 0, len(source_lower) - 1)
+        lower, upper = source_lower[ends], source_upper[ends]
+        covered = np.minimum(upper, bands.upper[:, None]) - np.maximum(lower, bands.lower[:, None])
+        return cls(ends, np.where((last >= first)[:, None], covered / (upper - lower), np.nan))
 
     @classmethod
     def whole_bins(cls, rate: float, nfft: int, bands: Bands) -> "BandSum":
         """FeatureEngine's sum: bins ``floor(lower) … floor(upper) − 1``, NaN if there are none."""
         first, stop = (np.floor(f * nfft / rate).astype(int) for f in (bands.lower, bands.upper))
-        bins, band, first_terms = _terms(first, stop, nfft // 2 + 1)
-        return cls(bins, np.where((stop > first)[band], 1.0, np.nan), first_terms)
+        ends = np.stack([first, np.maximum(first, stop - 1)], axis=1)
+        return cls(ends, np.where((stop > first)[:, None], [1.0, 1.0], np.nan))
 
     def __call__(self, power: NDArray[np.floating]) -> Floats:
-        # Not a matrix product: BLAS would make the last bits depend on the machine.
-        terms = np.take(power, self.bins, axis=-1) * self.weights
-        return np.add.reduceat(terms, self.first_terms, axis=-1)
+        # Not a matrix product, whose last bits depend on the machine's BLAS, nor a difference of
+        # running sums, which loses a quiet band beside a loud one.
+        first, last = self.ends.T
+        sums = power[..., first] * self.weights[:, 0]
+        several, wide = last > first, last > first + 1
+        sums[..., several] += power[..., last[several]] * self.weights[several, 1]
+        if wide.any():
+            bounds = (self.ends[wide] + [1, 0]).ravel()
+            inner = np.add.reduceat(power[..., : bounds.max() + 1], bounds, axis=-1, dtype=float)
+            sums[..., wide] += inner[..., ::2]
+        return sums
 
 
 def bin_edges(rate: float, nfft: int) -> tuple[Floats, Floats]:
     """The lower and upper edges of a one-sided spectrum's bins, each centred on its frequency."""
     edges = (np.arange(nfft // 2 + 2) - 0.5) * rate / nfft
     return edges[:-1], edges[1:]
-
-
-def _terms(
-    first: NDArray[np.intp], stop: NDArray[np.intp], n_bins: int
-) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
-    """Each term's bin and band, and each band's first term. An empty band gets one term."""
-    counts = np.maximum(stop - first, 1)
-    first_terms = np.cumsum(counts) - counts
-    band = np.repeat(np.arange(len(counts)), counts)
-    bins = np.arange(counts.sum()) - first_terms[band] + first[band]
-    return np.clip(bins, 0, n_bins - 1), band, first_terms

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from depam_dask.errors import InputError
+from depam_dask.errors import InputError, warn
 from depam_dask.lazy.audio import (
     AUDIO_KEYWORDS,
     ORIGIN,
@@ -19,7 +19,7 @@ from depam_dask.lazy.audio import (
     refuse_keywords,
     require_full_scale,
 )
-from depam_dask.measure.deployment import lay_out, warn
+from depam_dask.measure.deployment import lay_out
 from depam_dask.measure.description import cube_attributes
 from depam_dask.measure.measurement import Measurement, build_measurement
 from depam_dask.measure.method import Signal, resolve_windowing

@@ -1,12 +1,11 @@
 """A catalog laid out in rows: the step that `open_audio` and `run` share."""
 
 import statistics
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from depam_dask.errors import DepamWarning
+from depam_dask.errors import warn
 from depam_dask.measure.method import Signal, resolve_windowing
 from depam_dask.recordings.alignment import build_timeline
 from depam_dask.recordings.catalog import Catalog
@@ -41,10 +40,6 @@ def lay_out(catalog: Catalog, settings: Settings, window_known: bool = True) -> 
     rows = timeline.row_length, timeline.row_step
     signal = Signal(catalog.rate, *rows, timeline.channels, catalog.channels, bits)
     return Deployment(catalog, timeline, signal, bool(windows), [*catalog.warnings, *found])
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, DepamWarning, stacklevel=3)
 
 
 def warn_of_problems(problems: Mapping[str, Any], say: Callable[[str], Any] = warn) -> None:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from depam_dask.measure.measurement import Measurement
 from depam_dask.measure.registry import BUILT_IN
+from depam_dask.parsing.times import format_time
 from depam_dask.settings import Settings
-from depam_dask.times import format_time
 from depam_dask.version import __version__
 
 TIME_ATTRIBUTES = {"standard_name": "time", "long_name": "start of the row (UTC)", "axis": "T"}

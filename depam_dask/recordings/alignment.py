@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depam_dask.errors import InputError
+from depam_dask.parsing.times import format_time
 from depam_dask.recordings.catalog import Catalog
 from depam_dask.recordings.recording import Stretch
 from depam_dask.recordings.timeline import DAY, SECOND, SPAN, Timeline, duration_of, frames_in
 from depam_dask.settings import Settings
-from depam_dask.times import format_time
 
 MOST_ROWS = 50_000_000
 LONGEST_GAP_DAYS = 731

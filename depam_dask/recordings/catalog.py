@@ -20,7 +20,7 @@ from depam_dask.recordings.coverage import (
 from depam_dask.recordings.inventory import OnProgress, take_inventory
 from depam_dask.recordings.listing import Audio
 from depam_dask.recordings.recording import Recording
-from depam_dask.recordings.selection import Selection
+from depam_dask.settings.selection import Selection
 
 
 @dataclass(frozen=True)

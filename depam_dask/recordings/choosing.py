@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from depam_dask.clock import SECOND, format_time
 from depam_dask.errors import InputError
+from depam_dask.parsing.clock import SECOND, format_time
 from depam_dask.recordings.coverage import counted, spans_of
 from depam_dask.recordings.recording import Recording
-from depam_dask.recordings.selection import Selection
+from depam_dask.settings.selection import Selection
 
 _MOST_LISTED = 10
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from depam_dask.clock import DAY, SECOND, format_time
+from depam_dask.parsing.clock import DAY, SECOND, format_time
 from depam_dask.recordings.recording import Recording
 
 _NAME_STEP = SECOND  # names give whole seconds, so a shorter gap is no sign of a pause

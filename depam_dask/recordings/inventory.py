@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from depam_dask.clock import DAY, SECOND, WrittenTime, parse_zone, to_instant
 from depam_dask.errors import InputError
 from depam_dask.locations import redact
+from depam_dask.parsing.clock import DAY, SECOND, WrittenTime, parse_zone, to_instant
 from depam_dask.recordings.headers import read_headers
 from depam_dask.recordings.listing import Audio, FoundFile, list_audio
 from depam_dask.recordings.names import times_from_names
 from depam_dask.recordings.recording import Recording, Stretch
-from depam_dask.recordings.selection import Selection
 from depam_dask.recordings.timestamp_table import times_from_table
+from depam_dask.settings.selection import Selection
 
 OnProgress = Callable[[int, int], None] | None
 Starts = dict[str, int | None]

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from depam_dask.clock import DAY, format_time
 from depam_dask.errors import InputError
+from depam_dask.parsing.clock import DAY, format_time
+from depam_dask.parsing.time_patterns import ZONE_LETTERS
 from depam_dask.recordings.name_forms import SHORT_YEAR_LAST
 from depam_dask.recordings.name_readings import Reading, read_names, sample_of
-from depam_dask.time_patterns import ZONE_LETTERS
 
 USE_A_TABLE = "list the files and their start times in a table and give it with --timestamps"
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from depam_dask.time_patterns import MONTH_NAME, pattern_regex
+from depam_dask.parsing.time_patterns import MONTH_NAME, pattern_regex
 
 
 @dataclass(frozen=True)

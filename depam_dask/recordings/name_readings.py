@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from depam_dask.clock import WrittenTime, from_fields, parse_offset
+from depam_dask.parsing.clock import WrittenTime, from_fields, parse_offset
 from depam_dask.recordings.name_forms import Form
 
 SAMPLE_SIZE = 500

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from depam_dask.clock import DAY, SECOND, parse_zone, to_instant
 from depam_dask.errors import InputError
+from depam_dask.parsing.clock import DAY, SECOND, parse_zone, to_instant
+from depam_dask.parsing.time_patterns import require_half_day
 from depam_dask.recordings.name_doubts import (
     USE_A_TABLE,
     refuse_counter,
@@ -16,7 +17,6 @@ from depam_dask.recordings.name_doubts import (
 )
 from depam_dask.recordings.name_forms import FORMS, SHORT_YEAR_FIRST, user_form
 from depam_dask.recordings.name_readings import SAMPLE_SIZE, Reading, read_names, sample_of
-from depam_dask.time_patterns import require_half_day
 
 _AUDIOMOTH_YEARS = range(0x58684680, 0x70DBD880)  # 2017 to 2029
 

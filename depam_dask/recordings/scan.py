@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from depam_dask.clock import SECOND
+from depam_dask.parsing.clock import SECOND
 from depam_dask.recordings.frame import catalog_frame, utc_times
 from depam_dask.recordings.listing import Audio
 from depam_dask.recordings.survey import Survey, survey

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median
 
-from depam_dask.clock import SECOND, format_time
+from depam_dask.parsing.clock import SECOND, format_time
 from depam_dask.recordings.catalog import refuse_problems
 from depam_dask.recordings.choosing import (
     choose,
@@ -28,7 +28,7 @@ from depam_dask.recordings.coverage import (
 from depam_dask.recordings.inventory import OnProgress, take_inventory
 from depam_dask.recordings.listing import Audio
 from depam_dask.recordings.recording import Recording
-from depam_dask.recordings.selection import Selection
+from depam_dask.settings.selection import Selection
 
 _MOST_GAPS_SHOWN = 10
 

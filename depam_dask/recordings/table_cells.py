@@ -3,13 +3,13 @@
 import re
 from datetime import tzinfo
 
-from depam_dask.clock import parse_zone
 from depam_dask.errors import InputError
-from depam_dask.recordings.selection import Selection
+from depam_dask.parsing.clock import parse_zone
+from depam_dask.parsing.tables import Row, words
+from depam_dask.parsing.time_patterns import HALF_DAY, ZONE, ZONE_LETTERS
+from depam_dask.parsing.times import parse_times, spelled_fields
 from depam_dask.recordings.table_columns import MIDNIGHT, Columns
-from depam_dask.tables import Row, words
-from depam_dask.time_patterns import HALF_DAY, ZONE, ZONE_LETTERS
-from depam_dask.times import parse_times, spelled_fields
+from depam_dask.settings.selection import Selection
 
 _ZONE_IN_LABEL = re.compile(r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−]\d\d?(?::?\d\d)?)?(?![a-z])", re.I)
 _AFTER_CLOCK = re.compile(f"{HALF_DAY}|(?=\\D*$|.*[-+−]\\d\\d:?\\d\\d$){ZONE}")

@@ -7,16 +7,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from depam_dask.clock import SECOND, format_time
 from depam_dask.errors import InputError
 from depam_dask.locations import redact
+from depam_dask.parsing.clock import SECOND, format_time
+from depam_dask.parsing.tables import Row, split_table
+from depam_dask.parsing.text import read_text
 from depam_dask.recordings.name_matching import NameIndex
 from depam_dask.recordings.names import times_from_names
-from depam_dask.recordings.selection import Selection
 from depam_dask.recordings.table_cells import read_times
 from depam_dask.recordings.table_columns import Columns, find_columns, row_score
-from depam_dask.tables import Row, split_table
-from depam_dask.text import read_text
+from depam_dask.settings.selection import Selection
 
 
 @dataclass(frozen=True)

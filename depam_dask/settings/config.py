@@ -1,13 +1,15 @@
-"""Read a TOML config file."""
+"""Read and write a TOML config file."""
 
+import json
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from typing import Any
 
 from depam_dask.errors import InputError
 from depam_dask.locations import is_url, redact
-from depam_dask.text import read_text
+from depam_dask.parsing.text import read_text
 
 # Text pasted from a page has these. Strings are matched first, and kept as they are.
 _NO_BREAK_SPACE = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\xa0""")
@@ -36,6 +38,19 @@ def read_config(path: str, storage_options: Any = None) -> dict[str, Any]:
     if isinstance(cluster, str) and os.path.isfile(cluster):
         settings["cluster"] = cluster
     return settings
+
+
+def as_toml(settings: Mapping[str, Any]) -> str:
+    """A config file with these plain settings."""
+    return "".join(f"{name} = {_toml(value)}\n" for name, value in settings.items())
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return re.sub("\x7f", r"\\u007f", json.dumps(value, ensure_ascii=False))
 
 
 def _plain_space(match: re.Match[str]) -> str:

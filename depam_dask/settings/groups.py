@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from depam_dask.calibration import Calibration
-from depam_dask.recordings.selection import Selection
+from depam_dask.settings.selection import Selection
 
 
 class Length(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Any
 from depam_dask.calibration import CALIBRATION_KEYWORDS, Calibration
 from depam_dask.errors import InputError
 from depam_dask.locations import redact
-from depam_dask.recordings.selection import Selection
+from depam_dask.parsing.times import parse_time, parse_zone
 from depam_dask.settings import values
 from depam_dask.settings.config import read_config
 from depam_dask.settings.groups import Analysis, Execution, Framing, Settings
-from depam_dask.times import parse_time, parse_zone
+from depam_dask.settings.selection import Selection
 
 PRESETS: dict[str, dict[str, Any]] = {
     "depam": {"window": 4096, "taper": "hamming", "features": "psd,tol,spl", "align": "file"},

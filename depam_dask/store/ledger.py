@@ -8,6 +8,7 @@ from typing import Any
 from depam_dask.recordings.recording import Recording, Stretch
 from depam_dask.recordings.row_reader import Problem
 from depam_dask.recordings.timestamp_table import timestamp_table_bytes
+from depam_dask.settings.config import as_toml
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.layout import LEDGER, METADATA, encode_metadata
 
@@ -31,8 +32,7 @@ def write_ledger(
     starts = [(r.name, r.start) for r in recordings if r.start is not None]
     folder.write_if_changed(f"{LEDGER}/timestamps.csv", timestamp_table_bytes(starts))
     config = {"timestamps": "timestamps.csv", **json.loads(attributes.get("depam_settings", "{}"))}
-    lines = (f"{name} = {_toml(value)}\n" for name, value in config.items())
-    folder.write_if_changed(f"{LEDGER}/settings.toml", "".join(lines).encode())
+    folder.write_if_changed(f"{LEDGER}/settings.toml", as_toml(config).encode())
     document = {
         "root": recordings[0].path.removesuffix(recordings[0].name) if recordings else "",
         "resumable": resumable,
@@ -83,12 +83,3 @@ def problems_by_name(recordings: Iterable[Recording]) -> dict[str, tuple[str, ..
 
 def _read_problems(folder: StoreFolder, key: str) -> list[Problem]:
     return [Problem(*entry) for entry in json.loads(folder.read(key) or "[]")]
-
-
-def _toml(value: Any) -> str:
-    """JSON's numbers, strings and lists are TOML's too; only tables differ."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f'"{key}" = {_toml(item)}' for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from depam_dask.measure.deployment import warn
+from depam_dask.errors import warn
 from depam_dask.recordings.frame import catalog_frame
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.ledger import stored_recordings

@@ -190,11 +190,12 @@ def test_refusals(store, command, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_attributes_stay_as_typed(tmp_path, encoding):
+def test_attributes_stay_as_typed(tmp_path, encoding, recwarn):
     text = "site: Île\r\nv: 1.10\r\ncountry: NO\r\nid: 012\r\ngeospatial_lat_min: 48.50\r\n"
     (path := tmp_path / "a.yaml").write_bytes(f"{text}keywords: [a, b]\r\nn: 3".encode(encoding))
     typed = {"site": "Île", "v": "1.10", "country": "NO", "id": "012", "geospatial_lat_min": 48.5}
     assert read_attributes(path) == {"global": typed | {"keywords": "a, b", "n": 3}}
+    assert any("Windows-1252" in str(w.message) for w in recwarn) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(

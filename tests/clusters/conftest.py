@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 import yaml
 
-from depam_dask.compute.session import open_session
+from depam_dask.clusters.session import open_session
 
 LINK_VARIABLES = (
     *("JUPYTERHUB_USER", "JUPYTERHUB_SERVICE_PREFIX"),

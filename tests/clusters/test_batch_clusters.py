@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, Security
 
 from depam_dask import ClusterError, DepamWarning, start_cluster
-from depam_dask.compute import job_keeper
+from depam_dask.clusters import job_keeper
 
 pytestmark = pytest.mark.xdist_group("slurm")
 HELD = {"job-extra-directives": ["--hold"]}
@@ -157,7 +157,7 @@ def test_a_notebook_hears_of_nodes_with_another_version(
 def test_no_job_or_key_outlives_the_driver(queue, cluster_file, shared, until, ending):
     code = """
 import signal, sys, time
-from depam_dask.compute.session import open_session
+from depam_dask.clusters.session import open_session
 signal.signal(signal.SIGINT, signal.default_int_handler)
 with open_session(workers=None, cluster=sys.argv[1], jobs=2, scheduler=None, dashboard=False,
                   dashboard_address=None, say=str) as session:

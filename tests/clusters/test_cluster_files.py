@@ -7,8 +7,8 @@ import pytest
 import yaml
 
 from depam_dask import InputError, start_cluster
-from depam_dask.compute.cluster_config import load_cluster, named_clusters, walltime_seconds
-from depam_dask.compute.clusters import cluster_memory_per_thread, job_script
+from depam_dask.clusters.cluster_config import load_cluster, named_clusters, walltime_seconds
+from depam_dask.clusters.starting import cluster_memory_per_thread, job_script
 
 SMALL = "jobqueue:\n  slurm:\n    cores: 4\n    memory: 8GB\n"
 
@@ -67,7 +67,7 @@ def test_dask_jobqueue_does_not_take_over_ctrl_c(thread):
     code = f"""
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from depam_dask.compute.clusters import job_script
+from depam_dask.clusters.starting import job_script
 signal.signal(signal.SIGINT, signal.default_int_handler)
 assert "#PBS" in {call}
 assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -13,8 +13,8 @@ import pytest
 from distributed import LocalCluster
 
 from depam_dask import start_cluster
-from depam_dask.compute.dashboard_link import link_lines, listening_address
-from depam_dask.compute.progress import Preview, Progress
+from depam_dask.clusters.dashboard_link import link_lines, listening_address
+from depam_dask.progress import Preview, Progress
 
 MARKUP = "<img src=x onerror=alert(1)> & é.wav"
 

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, KilledWorker, LocalCluster
 
 from depam_dask import ClusterError, InputError, __version__, start_cluster
-from depam_dask.compute import borrowed_cluster
+from depam_dask.clusters import borrowed_cluster
 
 ON_LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
 

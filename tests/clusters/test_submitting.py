@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import depam_dask as depam
 from depam_dask.cli.submit import submit_command
-from depam_dask.compute.batch_systems import JobState, Pbs
+from depam_dask.clusters.batch_systems import JobState, Pbs
 from depam_dask.settings import resolve_settings
 
 AWKWARD = '-it\'s "a" $HOME `id` !! é;\n#PBS -q other\\'

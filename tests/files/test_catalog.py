@@ -12,7 +12,7 @@ from depam_dask.errors import InputError
 from depam_dask.recordings import headers
 from depam_dask.recordings.catalog import build_catalog
 from depam_dask.recordings.coverage import find_gaps
-from depam_dask.recordings.selection import Selection
+from depam_dask.settings.selection import Selection
 
 SHORT = wav(noise(RATE))
 TREE = ["b/s_20210610_000000.WAV", "a/s_20210610_000010.wav", "a/deep/s_20210610_000020.wav"]

@@ -7,8 +7,8 @@ import soundfile
 import xarray as xr
 
 import depam_dask as depam
-from depam_dask.curves import Curve, read_curve
 from depam_dask.errors import InputError
+from depam_dask.parsing.curves import Curve, read_curve
 
 EXPECTED = Curve((10, 1000, 20000), (-170, -176.5, -181.25))
 POINTS = "10,-170\n1000,-176.5\n20000,-181.25\n"

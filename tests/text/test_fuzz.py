@@ -5,12 +5,12 @@ import random
 
 import pytest
 
-from depam_dask.curves import read_curve
 from depam_dask.errors import InputError
+from depam_dask.parsing.curves import read_curve
+from depam_dask.parsing.times import parse_time
 from depam_dask.recordings.names import times_from_names
-from depam_dask.recordings.selection import Selection
 from depam_dask.recordings.timestamp_table import times_from_table
-from depam_dask.times import parse_time
+from depam_dask.settings.selection import Selection
 
 ROUNDS = int(os.environ.get("DEPAM_FUZZ_ROUNDS", "1000"))
 PIECES = [*"0123456789,;.:-+_/\\ \t\n\r\"'#%=TZe\0\ufeff²٣−éſ", "PM", "UTC", "kHz", "Jun", "%z"]

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from depam_dask.errors import InputError
-from depam_dask.times import format_time, parse_time, parse_zone
+from depam_dask.parsing.times import format_time, parse_time, parse_zone
 
 MOMENT = pd.Timestamp("2021-06-13T15:36:55Z").value
 

@@ -9,7 +9,7 @@ import yaml
 
 from depam_dask.errors import InputError
 from depam_dask.locations import redact
-from depam_dask.text import read_text
+from depam_dask.parsing.text import read_text
 
 GLOBAL = "global"
 Attributes = dict[str, dict[str, Any]]  # by variable, and GLOBAL
@@ -30,7 +30,7 @@ def read_attributes(given: Any) -> Attributes:
             source, content = "attributes", item
         else:
             source = redact(os.fspath(item))
-            content = _load(read_text(item, limit=_MOST_BYTES), source)
+            content = _load(read_text(item, limit=_MOST_BYTES, prose=True), source)
         for key, value in content.items():
             owner, entries = (key, value) if isinstance(value, Mapping) else (GLOBAL, {key: value})
             for name, entry in entries.items():

@@ -35,11 +35,10 @@ def spectrogram_summary(
     first = np.flatnonzero(np.diff(np.floor(pixel), prepend=-1))
     widths, counts = upper - lower, np.diff(first, append=len(lower))
     shares = widths / np.repeat(np.add.reduceat(widths, first), counts)
-    merged = sum_bands(levels, dim, BandSum(np.arange(len(lower)), shares, first), np.ones(1))
+    ends = np.stack([first, first + counts - 1], axis=1)
+    merged = sum_bands(levels, dim, BandSum(ends, np.ones(ends.shape)), shares)
     merged = merged.rename({dim: "cell"})
-    merged.coords.update(
-        {"lower": ("cell", lower[first]), "upper": ("cell", upper[first + counts - 1])}
-    )
+    merged.coords.update({"lower": ("cell", lower[first]), "upper": ("cell", upper[ends[:, 1]])})
     return columns.drop_dims(dim).assign({name: merged})
 
 

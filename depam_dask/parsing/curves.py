@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from depam_dask.curve_files import MAX_POINTS, Point, read_points
 from depam_dask.errors import InputError
 from depam_dask.locations import redact
-from depam_dask.text import read_bytes
+from depam_dask.parsing.curve_files import MAX_POINTS, Point, read_points
+from depam_dask.parsing.text import read_bytes
 
 MAX_CURVE_BYTES = 32 * 2**20
 _LOWEST_SENSITIVITY = -400.0

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from depam_dask.errors import InputError
+from depam_dask.errors import InputError, warn
 from depam_dask.locations import is_url, open_filesystem, redact, retrying
 
 MAX_TEXT_BYTES = 64 * 2**20
@@ -25,6 +25,7 @@ def read_text(
     path: str | os.PathLike[str],
     storage_options: Mapping[str, Any] | None = None,
     limit: int = MAX_TEXT_BYTES,
+    prose: bool = False,
 ) -> str:
     """Read a text file however it was saved.
 
@@ -36,13 +37,15 @@ def read_text(
         Passed to fsspec.
     limit : int
         The most bytes that the file may have.
+    prose : bool
+        The words will be published, so warn if the encoding had to be guessed.
 
     Returns
     -------
     str
         The text, from UTF-8, UTF-16, UTF-32 or Windows-1252, with line feeds and no BOM.
     """
-    return decode_text(read_bytes(path, storage_options, limit), redact(os.fspath(path)))
+    return decode_text(read_bytes(path, storage_options, limit), redact(os.fspath(path)), prose)
 
 
 def read_bytes(
@@ -82,7 +85,7 @@ def read_bytes(
     return content
 
 
-def decode_text(content: bytes, source: str) -> str:
+def decode_text(content: bytes, source: str, prose: bool = False) -> str:
     """Decode the content of the file `source`."""
     if content.startswith((WORKBOOK_MARK, _OLD_WORKBOOK_MARK)):
         raise InputError(f"{source} is a workbook or an archive, not text. Save it as CSV.")
@@ -93,6 +96,11 @@ def decode_text(content: bytes, source: str) -> str:
         if encoding != "utf-8":
             raise InputError(f"{source} is not valid {encoding}. Save it again as UTF-8.") from None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        if prose:
+            warn(
+                f"{source} is not UTF-8, and was read as Windows-1252. If its accents or other "
+                "letters come out wrong, save it again as UTF-8."
+            )
     # Files joined end to end have marks inside; DOS ends a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:

@@ -18,7 +18,7 @@ from dask.utils import parse_bytes
 from distributed.system import MEMORY_LIMIT
 
 from depam_dask.errors import InputError
-from depam_dask.text import read_text
+from depam_dask.parsing.text import read_text
 
 ONE_THREAD_EACH = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMEXPR")

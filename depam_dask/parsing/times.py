@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from datetime import date, tzinfo
 
-from depam_dask.clock import (
+from depam_dask.errors import InputError
+from depam_dask.parsing.clock import (
     FIRST_YEAR,
     LAST_YEAR,
     Fields,
@@ -14,8 +15,7 @@ from depam_dask.clock import (
     parse_zone,
     to_instant,
 )
-from depam_dask.errors import InputError
-from depam_dask.time_patterns import (
+from depam_dask.parsing.time_patterns import (
     HALF_DAY,
     MONTH_NAME,
     WEEKDAY,

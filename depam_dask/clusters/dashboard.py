@@ -13,7 +13,7 @@ import numpy as np
 from distributed import Scheduler, SchedulerPlugin
 from tornado.web import RequestHandler
 
-from depam_dask.compute.progress import Preview, Progress
+from depam_dask.progress import Preview, Progress
 
 PROBLEMS_SHOWN = 200
 

@@ -9,14 +9,14 @@ from os import PathLike
 
 from distributed import Client, default_client
 
-from depam_dask.compute.borrowed_cluster import BorrowedWatch, connect
-from depam_dask.compute.clusters import ClusterClient, open_cluster
-from depam_dask.compute.dashboard import DepamPage, page_state
-from depam_dask.compute.dashboard_link import link_lines
-from depam_dask.compute.installations import InstallationCheck
-from depam_dask.compute.lost_workers import ForgiveLostWorkers
-from depam_dask.compute.progress import Progress
+from depam_dask.clusters.borrowed_cluster import BorrowedWatch, connect
+from depam_dask.clusters.dashboard import DepamPage, page_state
+from depam_dask.clusters.dashboard_link import link_lines
+from depam_dask.clusters.installations import InstallationCheck
+from depam_dask.clusters.lost_workers import ForgiveLostWorkers
+from depam_dask.clusters.starting import ClusterClient, open_cluster
 from depam_dask.errors import ClusterError, InputError
+from depam_dask.progress import Progress
 
 RUN_TASKS = ("read-and-measure", "write-store", "read-measure-write")
 

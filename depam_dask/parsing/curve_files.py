@@ -6,8 +6,9 @@ import zipfile
 from itertools import islice
 from typing import Any
 
-from depam_dask.curve_columns import header_index, row_score
-from depam_dask.curve_tables import (
+from depam_dask.errors import InputError, import_extra
+from depam_dask.parsing.curve_columns import header_index, row_score
+from depam_dask.parsing.curve_tables import (
     MAX_POINTS,
     Point,
     frequency_scale,
@@ -15,9 +16,8 @@ from depam_dask.curve_tables import (
     sensitivity_shift,
     too_many_points,
 )
-from depam_dask.errors import InputError, import_extra
-from depam_dask.tables import Row, split_table
-from depam_dask.text import WORKBOOK_MARK, decode_text
+from depam_dask.parsing.tables import Row, split_table
+from depam_dask.parsing.text import WORKBOOK_MARK, decode_text
 
 __all__ = ["MAX_POINTS", "Point", "read_points"]
 

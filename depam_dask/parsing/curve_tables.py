@@ -3,10 +3,10 @@
 import re
 from typing import NamedTuple
 
-from depam_dask.curve_columns import WITH_GAIN, Layout, find_layout, is_header
 from depam_dask.errors import InputError
-from depam_dask.numerals import Numeral, column_values, split_numeral
-from depam_dask.tables import Row, words
+from depam_dask.parsing.curve_columns import WITH_GAIN, Layout, find_layout, is_header
+from depam_dask.parsing.numerals import Numeral, column_values, split_numeral
+from depam_dask.parsing.tables import Row, words
 
 MAX_POINTS = 500_000
 

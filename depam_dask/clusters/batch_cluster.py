@@ -14,12 +14,12 @@ import yaml
 from distributed import Security
 from distributed.utils import NoOpAwaitable
 
-from depam_dask.compute.batch_systems import BATCH_SYSTEMS
-from depam_dask.compute.cluster_config import ClusterConfig
-from depam_dask.compute.dashboard_link import OwnDashboard
-from depam_dask.compute.job_keeper import JobKeeper
-from depam_dask.compute.job_record import JobRoll
-from depam_dask.compute.job_scripts import (
+from depam_dask.clusters.batch_systems import BATCH_SYSTEMS
+from depam_dask.clusters.cluster_config import ClusterConfig
+from depam_dask.clusters.dashboard_link import OwnDashboard
+from depam_dask.clusters.job_keeper import JobKeeper
+from depam_dask.clusters.job_record import JobRoll
+from depam_dask.clusters.job_scripts import (
     CERTIFICATE,
     DASK_SETTINGS,
     KEY,
@@ -28,8 +28,8 @@ from depam_dask.compute.job_scripts import (
     log_file,
     worker_script,
 )
-from depam_dask.compute.job_watchdog import JobWatchdog
-from depam_dask.compute.private_files import private_folder, write_private
+from depam_dask.clusters.job_watchdog import JobWatchdog
+from depam_dask.clusters.private_files import private_folder, write_private
 from depam_dask.errors import ClusterError, InputError
 
 

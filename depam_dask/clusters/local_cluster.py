@@ -15,8 +15,8 @@ from typing import Any
 import dask
 from distributed import LocalCluster, Nanny, Security, Worker
 
-from depam_dask.compute.cluster_config import ONE_THREAD_EACH
-from depam_dask.compute.dashboard_link import OwnDashboard
+from depam_dask.clusters.cluster_config import ONE_THREAD_EACH
+from depam_dask.clusters.dashboard_link import OwnDashboard
 from depam_dask.errors import ClusterError
 
 # The kernels release the GIL most of the time, but not enough to feed more threads than this.

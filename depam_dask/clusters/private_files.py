@@ -4,7 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from depam_dask.compute.cluster_config import ClusterConfig
+from depam_dask.clusters.cluster_config import ClusterConfig
 from depam_dask.errors import InputError
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import Scheduler, SchedulerPlugin
 
-from depam_dask.compute.batch_systems import JobState
+from depam_dask.clusters.batch_systems import JobState
 
 LOG_LINES = 30
 # Dask wraps an error in several others, whose frames would push its cause out of sight.

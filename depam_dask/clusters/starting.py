@@ -1,7 +1,6 @@
 """Start a cluster by name, or say what it would be."""
 
 import os
-import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,14 +8,14 @@ from typing import Any
 import dask
 from distributed import Client
 
-from depam_dask.compute.batch_cluster import start_batch_cluster
-from depam_dask.compute.cluster_config import ClusterConfig, count, load_cluster
-from depam_dask.compute.dashboard import DepamPage
-from depam_dask.compute.dashboard_link import LOOPBACK, link_lines, listening_address
-from depam_dask.compute.job_scripts import worker_script
-from depam_dask.compute.local_cluster import MachineCluster
-from depam_dask.compute.lost_workers import ForgiveLostWorkers
-from depam_dask.errors import DepamWarning
+from depam_dask.clusters.batch_cluster import start_batch_cluster
+from depam_dask.clusters.cluster_config import ClusterConfig, count, load_cluster
+from depam_dask.clusters.dashboard import DepamPage
+from depam_dask.clusters.dashboard_link import LOOPBACK, link_lines, listening_address
+from depam_dask.clusters.job_scripts import worker_script
+from depam_dask.clusters.local_cluster import MachineCluster
+from depam_dask.clusters.lost_workers import ForgiveLostWorkers
+from depam_dask.errors import warn
 
 
 class ClusterClient(Client):
@@ -87,7 +86,7 @@ def start_cluster(
     )
     if keeper := getattr(client.cluster, "keeper", None):
         # With no run to raise the error, a computation would wait in silence for ever.
-        keeper.on_failure = lambda message: warnings.warn(message, DepamWarning, stacklevel=1)
+        keeper.on_failure = warn
     if not quiet:
         print(*link_lines(client), sep="\n")
     return client

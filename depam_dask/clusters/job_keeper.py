@@ -11,9 +11,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from depam_dask.compute.batch_systems import BatchSystem
-from depam_dask.compute.job_record import JobRecord
-from depam_dask.compute.job_watchdog import JobWatchdog
+from depam_dask.clusters.batch_systems import BatchSystem
+from depam_dask.clusters.job_record import JobRecord
+from depam_dask.clusters.job_watchdog import JobWatchdog
 from depam_dask.errors import ClusterError
 
 SPARE_STARTS = 2  # failed starts in a row that end it all, beyond one for each job

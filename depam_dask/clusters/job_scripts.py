@@ -14,8 +14,8 @@ from typing import Any
 
 from dask.utils import parse_bytes
 
-from depam_dask.compute.cluster_config import ONE_THREAD_EACH, ClusterConfig, walltime_seconds
-from depam_dask.compute.local_cluster import THREADS_PER_PROCESS
+from depam_dask.clusters.cluster_config import ONE_THREAD_EACH, ClusterConfig, walltime_seconds
+from depam_dask.clusters.local_cluster import THREADS_PER_PROCESS
 from depam_dask.version import __version__
 
 CERTIFICATE, KEY, DASK_SETTINGS = "certificate.pem", "key.pem", "dask.yaml"

@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from depam_dask.errors import InputError
-from depam_dask.numerals import split_numeral
-from depam_dask.tables import Row, words
+from depam_dask.parsing.numerals import split_numeral
+from depam_dask.parsing.tables import Row, words
 
 WITH_GAIN = "analogsensitivity"  # MANTA's name for hydrophone and amplifiers together
 _SENSITIVITY_LABELS = (WITH_GAIN, "sens|empfind|^(ocv|ocr|rvs|ffvs)", "db|response|^gain|^cal")

@@ -1,0 +1,1 @@
+"""Users' text: files in any encoding, tables, numbers, times and calibration curves."""

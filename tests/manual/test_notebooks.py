@@ -1,0 +1,24 @@
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+
+
+@pytest.mark.parametrize(
+    ("name", "shows"),
+    [
+        ("1_first_look", "120.00 dB re 1 µPa"),
+        ("2_the_method", "10·log10(Δf) = 14.95 dB"),
+        ("3_a_long_deployment", "L95"),
+        ("4_a_cluster", "<progress value="),
+    ],
+)
+def test_a_notebook_runs(name, shows, demo_folder):
+    notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": demo_folder}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert shows in str(outputs)
+    assert any("image/png" in output.get("data", ()) for output in outputs)
