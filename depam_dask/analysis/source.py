@@ -88,11 +88,6 @@ def time_text(time: np.datetime64) -> str:
     return format_time(int(time.astype("datetime64[ns]").astype(np.int64)))
 
 
-def warn(message: str) -> None:
-    """Tell the user something about the result."""
-    warn(message)
-
-
 def _rows(cube: xr.Dataset, start: object, end: object, timezone: str) -> xr.Dataset:
     times = cubes.row_starts(cube)
     first, stop = (

@@ -1,6 +1,7 @@
 """Start a cluster by name, or say what it would be."""
 
 import os
+import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from depam_dask.recordings.timeline import runs_of
+
 _LEAST_TASK_SAMPLES = 2**22
 
 
@@ -50,9 +52,8 @@ class Cutter:
         return min(self._size(), max(_LEAST_TASK_SAMPLES, self._left / (2 * self._threads())))
 
     def _parts_of_block(self, start: int) -> Iterator[slice]:
-        wanted = self._to_do[start : start + self._block_rows]
-        runs = start + np.flatnonzero(np.diff(wanted, prepend=False, append=False))
-        for first, stop in runs.reshape(-1, 2).tolist():
+        for run in runs_of(self._to_do[start : start + self._block_rows]):
+            first, stop = start + run[0], start + run[1]
             reached = np.concatenate([[0], np.cumsum(self._samples[first:stop], dtype=float)])
             row = 0
             while first + row < stop:

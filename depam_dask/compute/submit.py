@@ -11,11 +11,12 @@ from depam_dask.clusters.dashboard_link import listening_address
 from depam_dask.clusters.job_scripts import driver_script, log_file, quote
 from depam_dask.clusters.private_files import private_folder, write_private
 from depam_dask.clusters.starting import job_script
-from depam_dask.compute.run_arguments import as_arguments, as_toml, without_credentials
+from depam_dask.compute.run_arguments import as_arguments, without_credentials
 from depam_dask.errors import InputError
 from depam_dask.locations import is_url
 from depam_dask.measure.measurement import look_up_features
 from depam_dask.settings import resolve_settings
+from depam_dask.settings.config import as_toml
 
 SETTINGS = "settings.toml"
 

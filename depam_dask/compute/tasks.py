@@ -55,17 +55,15 @@ class MeasureRows:
         step = min(len(timeline), timeline.rows_holding(CHUNK_SAMPLES))
         buffer = np.empty((step, len(timeline.channels), timeline.row_length), dtype)
         with RowReader() as reader:
-            for start in range(0, len(timeline), step):
-                chunk = timeline[start : start + step]
-                if not len(chunk.spans):
-                    continue
+            for rows in timeline.chunks_with_audio(step):
+                chunk = timeline[rows]
                 samples = buffer[: len(chunk)]
                 sound = reader.read(chunk, samples)
                 if not sound.all():
                     samples[~sound] = np.nan
                 for name, result in self.measurement(samples).items():
-                    values[name][start : start + step] = result
-                values["effort"][start : start + step][~sound] = np.nan
+                    values[name][rows] = result
+                values["effort"][rows][~sound] = np.nan
         return Measured(self.first_row, timeline.times, values, reader.problems, reader.failures)
 
 

@@ -105,6 +105,19 @@ class Timeline:
             whole, rest = divmod(stop - start, rows)
             yield from [rows] * whole + [rest] * bool(rest)
 
+    def chunks_with_audio(self, rows: int) -> Iterator[slice]:
+        """Chunks of at most `rows` that leave out the gaps, which are most of a duty cycle."""
+        covered = np.zeros(len(self), bool)
+        for first, stop in self.spans[["first_row", "stop_row"]].tolist():
+            covered[first:stop] = True
+        for first, stop in runs_of(covered):
+            yield from (slice(row, min(row + rows, stop)) for row in range(first, stop, rows))
+
+
+def runs_of(flags: NDArray[np.bool_]) -> list[list[int]]:
+    """The start and stop of each run of True."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+
 
 def _bisect(spans: NDArray[np.void], column: str, row: int) -> int:
     # np.searchsorted would copy the whole strided column for each of a year's chunks.

@@ -18,7 +18,7 @@ from depam_dask.store.layout import Layout
 from depam_dask.store.ledger import read_recordings
 from depam_dask.store.lifecycle import read_arrays, read_metadata
 
-_START_OVER = "Write to a new store, or add --overwrite to start this one again."
+_START_OVER = "To start afresh, write to a new store, or add --overwrite."
 _NAMES_SHOWN = 5
 
 
@@ -64,7 +64,7 @@ def plan_resumption(folder: StoreFolder, layout: Layout, deployment: Deployment)
     if removed := [name for name, r in old.items() if r.frames and name not in new]:
         raise InputError(
             f"{folder.name} holds results from files that are no longer among the recordings: "
-            f"{_listed(removed)}. Put them back. Otherwise: {_START_OVER}"
+            f"{_listed(removed)}. Put them back to go on. {_START_OVER}"
         )
     changed = [name for name in new if name in old and not _same_file(old[name], new[name])]
     touched = [*changed, *(name for name in new if name not in old)]
@@ -121,7 +121,7 @@ def _require_same_settings(
     if differences:
         raise InputError(
             f"{folder.name} exists and was made with other settings:{''.join(differences)}\n"
-            f"Give the same settings to resume it. Otherwise: {_START_OVER}"
+            f"Give the same settings to resume it. {_START_OVER}"
         )
 
 

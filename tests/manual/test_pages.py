@@ -24,6 +24,8 @@ def each(pages):
 def test_examples_run(page, demo_folder, cli, monkeypatch):
     monkeypatch.chdir(demo_folder)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    Path("hydrophone.csv").write_text("10,-170\n4000,-172\n")
+    Path("site.yaml").write_text("title: Site A\n")
     names = {"depam": depam}
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":

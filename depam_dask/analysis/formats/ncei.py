@@ -10,8 +10,8 @@ from depam_dask.analysis import cube as cubes
 from depam_dask.analysis.averages import average
 from depam_dask.analysis.formats import netcdf
 from depam_dask.analysis.formats.attributes import Attributes
-from depam_dask.analysis.source import require_finished, warn
-from depam_dask.errors import InputError
+from depam_dask.analysis.source import require_finished
+from depam_dask.errors import InputError, warn
 
 _MINUTE, _DAY = np.timedelta64(60, "s"), np.timedelta64(1, "D")
 _GOOD, _NOT_EVALUATED, _COMPROMISED, _UNUSABLE = 1, 2, 3, 4

@@ -12,8 +12,8 @@ import xarray as xr
 
 from depam_dask.analysis import cube as cubes
 from depam_dask.analysis.formats.attributes import GLOBAL, Attributes
-from depam_dask.analysis.source import blocks, time_text, warn
-from depam_dask.errors import import_extra
+from depam_dask.analysis.source import blocks, time_text
+from depam_dask.errors import import_extra, warn
 from depam_dask.version import __version__
 
 _COMPUTED = re.compile(r"Conventions|date_created|sample_rate|time_coverage_.*|depam_.*")

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from depam_dask.analysis import cube as cubes
-from depam_dask.analysis.source import blocks, require_finished, warn
+from depam_dask.analysis.source import blocks, require_finished
 from depam_dask.dsp.levels import to_power
-from depam_dask.errors import InputError
+from depam_dask.errors import InputError, warn
 
 _FEATUREENGINE_NAMES = {"psd": "welch", "spl": "spl", "tol": "tol"}
 # Plain letters survive whichever encoding a spreadsheet assumes.
