@@ -1,0 +1,10 @@
+"""Draw the README's picture: run ``make demo``, then this, from the top of the checkout."""
+
+import matplotlib.pyplot as plt
+
+import depam_dask as depam
+
+cube = depam.open_store("depam-demo/demo.zarr").sel(hmd_band=slice(10, None))
+figure, ax = plt.subplots(figsize=(9, 2.8), layout="constrained")
+cube.depam.plot_spectrogram(ax=ax)
+figure.savefig("docs/demo.png", dpi=100)
