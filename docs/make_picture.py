@@ -5,6 +5,6 @@ import matplotlib.pyplot as plt
 import depam_dask as depam
 
 cube = depam.open_store("depam-demo/demo.zarr").sel(hmd_band=slice(10, None))
-figure, ax = plt.subplots(figsize=(9, 2.8), layout="constrained")
+figure, ax = plt.subplots(figsize=(9, 3.3), layout="constrained")
 cube.depam.plot_spectrogram(ax=ax)
 figure.savefig("docs/demo.png", dpi=100)

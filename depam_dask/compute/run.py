@@ -103,7 +103,9 @@ def _bring_up_to_date(plan: Plan, guard: Guard, display: Display) -> Tally | Non
         sharding = (resumption or plan).layout.sharding
         grid = PreviewGrid.of(plan.layout) if workers.watched else None
         writer = WriteBlock(plan.folder, sharding, guard, grid)
-        return _compute(plan, done, samples, writer, workers, display)
+        tally = _compute(plan, done, samples, writer, workers, display)
+    lifecycle.remove_leftovers(plan.folder, plan.layout.variables)  # of workers that were killed
+    return tally
 
 
 def _prepare_store(plan: Plan, resumption: Resumption | None, guard: Guard) -> None:

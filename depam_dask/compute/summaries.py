@@ -36,6 +36,7 @@ def inputs(plan: Plan) -> str:
         ends = [s.frames % signal.row_length for r in catalog.recordings for s in r.stretches]
         if framing.partial == "drop" and any(ends):
             rows += f"; {duration(sum(ends) / signal.rate)} in short last segments left out"
+    slow = "not built, for lack of a C compiler at install time: about half the speed"
     return labelled(
         Audio=f"{counted(len(catalog.recordings), 'file')}, {hours:,.2f} hours "
         f"at {signal.rate} Hz, {channels}",
@@ -48,6 +49,7 @@ def inputs(plan: Plan) -> str:
         Features=f"{', '.join(plan.measurement.entries)}; {windowing.taper[0]} windows of "
         f"{windowing.length}, hop {windowing.hop}; {method.analysis.convention} convention",
         Calibration=_calibration(plan),
+        **({} if compiled.loops else {"Kernel": slow}),
     )
 
 
@@ -57,14 +59,12 @@ def whole_plan(plan: Plan, resumption: Resumption | None) -> str:
     n_rows = len(layout.times)
     files = layout.sharding.blocks(n_rows) * len(layout.variables) + len(layout.files())
     where = execution.cluster or execution.scheduler or "the active Dask client"
-    kernel = "" if compiled.loops else " (slower: the compiled kernel was not built)"
     lines = [
         inputs(plan),
         labelled(
             Store=f"{plan.folder.name}: {size(n_rows * plan.measurement.row_bytes())} before "
             f"compression, in {counted(files + _LEDGER_FILES, 'file')}",
-            Workers=(f"{counted(plan.cores, 'core')} of this machine" if plan.cores else where)
-            + kernel,
+            Workers=(f"{counted(plan.cores, 'core')} of this machine" if plan.cores else where),
             Memory=f"up to {size(plan.worker_bytes)} per worker",
         ),
     ]

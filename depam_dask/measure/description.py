@@ -96,5 +96,7 @@ def _digest(function: Callable[..., Any]) -> str:
             parts.append(inspect.getsource(function).strip())
         except OSError:
             parts += [function.__code__.co_code.hex(), function.__code__.co_consts]
-    text = json.dumps(parts, default=lambda v: v.tolist() if hasattr(v, "tolist") else None)
+    text = json.dumps(
+        parts, skipkeys=True, default=lambda v: v.tolist() if hasattr(v, "tolist") else None
+    )
     return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -5,18 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 from depam_dask.errors import InputError, StorageError
+from depam_dask.quantities import counted
 from depam_dask.recordings.choosing import (
     choose,
     describe_mixed_formats,
     describe_shared_starts,
     list_problems,
 )
-from depam_dask.recordings.coverage import (
-    counted,
-    describe_overlaps,
-    describe_strays,
-    find_overlaps,
-)
+from depam_dask.recordings.coverage import describe_overlaps, describe_strays, find_overlaps
 from depam_dask.recordings.inventory import OnProgress, take_inventory
 from depam_dask.recordings.listing import Audio
 from depam_dask.recordings.recording import Recording

@@ -6,7 +6,8 @@ from itertools import groupby
 
 from depam_dask.errors import InputError
 from depam_dask.parsing.clock import SECOND, format_time
-from depam_dask.recordings.coverage import counted, spans_of
+from depam_dask.quantities import counted
+from depam_dask.recordings.coverage import spans_of
 from depam_dask.recordings.recording import Recording
 from depam_dask.settings.selection import Selection
 

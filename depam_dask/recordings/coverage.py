@@ -6,6 +6,7 @@ from statistics import median
 from typing import NamedTuple
 
 from depam_dask.parsing.clock import DAY, SECOND, format_time
+from depam_dask.quantities import counted
 from depam_dask.recordings.recording import Recording
 
 _NAME_STEP = SECOND  # names give whole seconds, so a shorter gap is no sign of a pause
@@ -110,11 +111,6 @@ def _some(spans: list[Span]) -> str:
     others = len({span.name for span in spans}) - 1
     first = f"{spans[0].name} ({format_time(spans[0].start)})"
     return f"{first} and {counted(others, 'more file')} lie" if others else f"{first} lies"
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 file" or "1,200 files"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def duration(nanoseconds: float) -> str:

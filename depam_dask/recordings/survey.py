@@ -7,6 +7,7 @@ from itertools import pairwise
 from statistics import median
 
 from depam_dask.parsing.clock import SECOND, format_time
+from depam_dask.quantities import counted
 from depam_dask.recordings.catalog import refuse_problems
 from depam_dask.recordings.choosing import (
     choose,
@@ -17,7 +18,6 @@ from depam_dask.recordings.choosing import (
 from depam_dask.recordings.coverage import (
     Overlap,
     Span,
-    counted,
     describe_overlaps,
     describe_strays,
     duration,

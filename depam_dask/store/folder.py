@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from depam_dask.errors import StorageError
 from depam_dask.locations import is_url, open_filesystem, retrying, split_credentials
 
 Result = TypeVar("Result")
@@ -137,7 +138,13 @@ class StoreFolder:
             temporary.unlink(missing_ok=True)
 
     def _retrying(self, action: Callable[[], Result], verb: str, key: str) -> Result:
-        return retrying(action, f"{verb} {self.name.rstrip('/')}/{key}")
+        try:
+            return retrying(action, f"{verb} {self.name.rstrip('/')}/{key}")
+        except StorageError as error:
+            raise StorageError(
+                f"{error}. Check its space, permissions and connection, then give the same "
+                "command again: what is done is kept."
+            ) from None
 
 
 def _place_exclusively(temporary: Path, path: Path) -> None:
