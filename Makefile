@@ -32,6 +32,11 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# s3fs holds botocore back. Unless told which boto3 fits it, pip searches for many minutes.
+BOTOCORE_VERSION := import botocore; print(botocore.__version__)
+
 $(VENV)/.installed-for-tests: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet s3fs
+	$(BIN)/python -m pip install --quiet --editable ".[test,lint]" \
+		"boto3<=$$($(BIN)/python -c '$(BOTOCORE_VERSION)')"
 	touch $@ $(VENV)/.installed
