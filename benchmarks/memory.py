@@ -21,4 +21,4 @@ def measure(folder: Path) -> dict:
 def peak(audio: Path, load: Workload) -> str:
     usage = run_depam(make_noise(audio, load), load, "--workers", "2")
     shutil.rmtree(audio)
-    return f"{usage.megabytes:.0f} MB, {usage.seconds:.1f} s"
+    return f"{usage.megabytes:.0f} MB"

@@ -32,7 +32,7 @@ def measure(folder: Path) -> dict:
                 min(audio.iterdir()),
             ]
             seconds, minutes = map(float, subprocess.check_output(command).split()[-2:])
-            if minutes < W3.file_seconds // 60:
+            if minutes < W3.file_seconds // 60 - 1:  # pypam leaves out the last one
                 raise RuntimeError(f"{peer} gave only {minutes:g} minutes")
             speed = W3.file_seconds * W3.rate / seconds / 1e6
             figures[requirement] = f"{speed:.1f} million samples a second, ratio {ours / speed:.1f}"

@@ -29,33 +29,35 @@ UNCOMPILED = [
 
 
 def measure(folder: Path) -> dict:
-    return {
-        name: compare(folder / "audio", load, name in WORKLOADS) for name, load in LOADS.items()
-    }
+    audio, figures = folder / "audio", {}
+    for name, load in LOADS.items():
+        make_noise(audio, load)
+        compared = name in WORKLOADS
+        runs = sorted(run_depam(audio, load).seconds for _ in range(REPEATS if compared else 1))
+        ours, (kernel, library) = statistics.median(runs), transforms_alone(load)
+        figures[name] = (
+            f"{ours:.1f} s ({runs[0]:.1f} to {runs[-1]:.1f}), "
+            f"{load.hours * 3600 / ours:,.0f}× real time; transforms alone {kernel:.1f} s, "
+            f"share {kernel / ours:.0%}; scipy.fft alone {library:.1f} s"
+        ) + (against_scipy(audio, load, ours) if compared else "")
+        shutil.rmtree(audio)
+    return figures
 
 
-def compare(audio: Path, load: Workload, also_uncompiled: bool) -> str:
-    make_noise(audio, load)
-    runs = sorted(run_depam(audio, load).seconds for _ in range(REPEATS))
-    ours, output = statistics.median(runs), audio.with_suffix(".npy")
-    settings = [load.segment, load.window, load.overlap, load.taper]
+def against_scipy(audio: Path, load: Workload, ours: float) -> str:
+    output, settings = (
+        audio.with_suffix(".npy"),
+        [load.segment, load.window, load.overlap, load.taper],
+    )
     theirs = run_process([sys.executable, scipy_loop.__file__, audio, output, *settings]).seconds
     # A ratio means something only if both did the same work.
     spl = zarr.open_array(audio.with_suffix(".zarr") / "spl")[:, 0]
     np.testing.assert_allclose(spl, np.load(output)[:, 0], rtol=0, atol=1e-3)
-
-    kernel, library = transforms_alone(load)
-    text = (
-        f"{ours:.1f} s ({runs[0]:.1f} to {runs[-1]:.1f}), "
-        f"{load.hours * 3600 / ours:,.0f}× real time; "
-        f"SciPy loop {theirs:.1f} s, ratio {theirs / ours:.1f}; transforms alone {kernel:.1f} s, "
-        f"share {kernel / ours:.0%}; scipy.fft alone {library:.1f} s"
+    slower = run_depam(audio, load, program=UNCOMPILED).seconds
+    return (
+        f"; SciPy loop {theirs:.1f} s, ratio {theirs / ours:.1f}; "
+        f"with no compiler {slower:.1f} s, ratio {theirs / slower:.1f}"
     )
-    if also_uncompiled:
-        slower = run_depam(audio, load, program=UNCOMPILED).seconds
-        text += f"; with no compiler {slower:.1f} s, ratio {theirs / slower:.1f}"
-    shutil.rmtree(audio)
-    return text
 
 
 def transforms_alone(load: Workload) -> tuple[float, float]:

@@ -62,7 +62,7 @@ def main() -> None:
 
 
 def _show_warning(message: Warning | str, *_args: Any, **_keywords: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {message}", file=sys.stderr, flush=True)
 
 
 def _leave(message: str, status: int) -> NoReturn:
