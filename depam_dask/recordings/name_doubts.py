@@ -47,7 +47,7 @@ def refuse_year_last(reading: Reading, names: Sequence[str]) -> None:
 def refuse_counter(reading: Reading) -> None:
     """``20210610_0001``, ``20210610_0002`` are more likely numbered than a minute apart."""
     match = reading.example
-    if "H" not in match.re.groupindex or match["tick"] or match["z"] == "Z":
+    if "H" not in match.re.groupindex or match["tick"] or match.groupdict().get("z") == "Z":
         return
     last = "S" if "S" in match.re.groupindex else "M"
     numbers = sorted({int(m.string[m.start("H") : m.end(last)]) for m in reading.matches.values()})
