@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from depam_dask.errors import InputError
+from depam_dask.errors import InputError, warn
 from depam_dask.parsing.curves import Curve, read_curve
 
 # The keyword of `run` for each field of Calibration.
@@ -161,9 +162,11 @@ def _normalised(field: str, given: Any, storage_options: Any = None) -> Any:
         return _curve(item, storage_options) if field == "curve" else _number(field, item)
 
     try:
-        if isinstance(value, Mapping) and "frequency" not in value:
+        if hasattr(value, "items") and "frequency" not in value:  # a pandas Series too
             return {int(channel): convert(item) for channel, item in value.items()}
         if isinstance(value, str) and field != "curve":
+            if re.fullmatch(r"\d+,\d\d?", value) and field in ("gain", "peak_voltage"):
+                warn(f"{_FLAGS[field]} {value} is read as two channels. Decimals take a point.")
             value = value.split(",")
         if isinstance(value, str | Mapping) or not np.ndim(value):
             return convert(value)

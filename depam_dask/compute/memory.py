@@ -27,7 +27,8 @@ def worker_bytes(timeline: Timeline, measurement: Measurement, sharding: Shardin
     curved_sel = "sel" in measurement.entries and method.calibration.curve is not None
     copies += curved_sel or "sel_weighted" in measurement.entries
     total = (copies * rows * itemsize + 3) * timeline.row_length
-    for windowing in {method.windowing, method.band_windowing}:
+    banded = any(entry.needs_one_second for entry in measurement.entries.values())
+    for windowing in {method.windowing, method.band_windowing if banded else method.windowing}:
         windows = windowing.count(timeline.row_length)
         total += _BYTES_PER_TRANSFORM_POINT * windowing.nfft
         total += rows * (3 * 8 * windowing.bins + 9 * windows)

@@ -36,7 +36,7 @@ def inputs(plan: Plan) -> str:
         ends = [s.frames % signal.row_length for r in catalog.recordings for s in r.stretches]
         if framing.partial == "drop" and any(ends):
             rows += f"; {duration(sum(ends) / signal.rate)} in short last segments left out"
-    slow = "not built, for lack of a C compiler at install time: about half the speed"
+    slow = "not built, for lack of a C compiler at install time: runs are slower"
     return labelled(
         Audio=f"{counted(len(catalog.recordings), 'file')}, {hours:,.2f} hours "
         f"at {signal.rate} Hz, {channels}",

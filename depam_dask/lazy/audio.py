@@ -115,6 +115,7 @@ def lazy_audio(origin: Origin, dtype: str) -> xr.DataArray:
     graph = HighLevelGraph.from_collections(name, layer, dependencies=())
     shape = (lengths, (len(timeline.channels),), (timeline.row_length,))
     signal = deployment.signal
+    handed_on = {keyword for keyword, value in origin.keywords.items() if value is not None}
     audio = xr.DataArray(
         da.Array(graph, name, normalize_chunks(shape), meta=np.empty((0, 0, 0), dtype)),
         dims=("time", "channel", "sample"),
@@ -129,6 +130,8 @@ def lazy_audio(origin: Origin, dtype: str) -> xr.DataArray:
             "sample_rate": signal.rate,
             "channel_count": signal.channel_count,
             "bits": signal.bits,
+            "row_length": signal.row_length,
+            "opened_with": " ".join(sorted(handed_on - AUDIO_KEYWORDS)),
         }
         | ({"window_hop": signal.row_step} if deployment.row_per_window else {}),
     )
@@ -141,6 +144,12 @@ def inherited(audio: xr.DataArray, keywords: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in keywords.items() if value is not None}
     earlier = dict(audio.encoding[ORIGIN].keywords) if ORIGIN in audio.encoding else {}
     calibration = {"calibration", *CALIBRATION_KEYWORDS}
+    lost = set(audio.attrs.get("opened_with", "").split()) - earlier.keys() - given.keys()
+    if lost := lost - (calibration if calibration & given.keys() else set()):
+        raise InputError(
+            f"The audio was opened with {', '.join(sorted(lost))}, which arithmetic on it does "
+            "not carry along. Give the same again here."
+        )
     if calibration & given.keys() and any(earlier.get(name) is not None for name in calibration):
         raise InputError("open_audio was given a calibration already. Give it in one place.")
     return earlier | given
@@ -155,6 +164,12 @@ def refuse_keywords(keywords: dict[str, Any], refused: Any, reason: str) -> None
 def require_full_scale(audio: Any) -> None:
     if not isinstance(audio, xr.DataArray) or "sample" not in audio.dims:
         raise InputError("Give the array that depam.open_audio returns, or a part of it.")
+    labelled = "channel" in audio.coords and audio["channel"].dtype.kind in "iu"
+    if not labelled and ("channel" in audio.coords or audio.attrs.get("channel_count", 1) > 1):
+        raise InputError(
+            "This array has lost its channel numbers, which calibration goes by. "
+            "Select without drop=True, and leave the channel coordinate as it is."
+        )
     if audio.attrs.get("units") == "µPa":
         raise InputError(
             "This array is in µPa already, and would be calibrated twice. "

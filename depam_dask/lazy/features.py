@@ -55,10 +55,19 @@ def features(audio: xr.DataArray, features: Any = None, **keywords: Any) -> xr.D
     origin: Origin | None = audio.encoding.get(ORIGIN)
     if origin:
         settings = _framed_as_opened(settings, origin)
-        if getattr(audio.data, "name", None) == origin.array_name and _same_times(audio, origin):
+        if getattr(audio.data, "name", None) == origin.array_name and _same_labels(audio, origin):
             audio = _reopened(audio, origin, settings)
     audio = _as_rows(audio)
     signal = _signal(audio, settings)
+    as_opened = origin.deployment.signal.channels if origin else tuple(sorted(signal.channels))
+    terms = settings.calibration.to_keywords().values()
+    if any(isinstance(term, tuple) and len(term) < signal.channel_count for term in terms) and (
+        signal.channels != as_opened
+    ):
+        raise InputError(
+            "The channels were chosen again after opening, so a list of calibration values is "
+            "ambiguous. Give them by channel number, such as {0: -170, 2: -190}."
+        )
     if not origin:
         segment = Fraction(signal.row_length, signal.rate)
         settings = replace(settings, framing=replace(settings.framing, segment=segment))
@@ -151,9 +160,12 @@ def _framed_as_opened(settings: Settings, origin: Origin) -> Settings:
     return replace(settings, framing=opened.framing)
 
 
-def _same_times(audio: xr.DataArray, origin: Origin) -> bool:
+def _same_labels(audio: xr.DataArray, origin: Origin) -> bool:
     times = origin.deployment.timeline.times.view("datetime64[ns]")
-    return "time" in audio.coords and np.array_equal(audio["time"], times)
+    labels: dict[str, Any] = {"time": times, "channel": origin.deployment.timeline.channels}
+    return all(
+        name in audio.coords and np.array_equal(audio[name], labels[name]) for name in labels
+    )
 
 
 def _reopened(audio: xr.DataArray, origin: Origin, settings: Settings) -> xr.DataArray:
@@ -197,5 +209,12 @@ def _signal(audio: xr.DataArray, settings: Settings) -> Signal:
             "before you select or change the audio."
         )
     channels = tuple(audio["channel"].values.tolist())
-    channel_count = audio.attrs.get("channel_count", len(channels))
-    return Signal(int(rate), length, step, channels, channel_count, audio.attrs.get("bits", 0))
+    channel_count = int(audio.attrs.get("channel_count", len(channels)))
+    if length != audio.attrs.get("row_length", length):
+        warn(
+            f"Rows have {length} samples, not the {audio.attrs['row_length']} as opened, and "
+            f'are taken to be at {rate} Hz. If you resampled them, set audio.attrs["sample_rate"].'
+        )
+    return Signal(
+        int(rate), length, int(step), channels, channel_count, int(audio.attrs.get("bits", 0))
+    )

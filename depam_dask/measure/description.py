@@ -88,6 +88,9 @@ def _digest(function: Callable[..., Any]) -> str:
     """Of a user's function and the plain values that it uses, to notice a change at a resume."""
     parts: list[Any] = [getattr(function, "args", None), getattr(function, "keywords", None)]
     function = getattr(function, "func", function)
+    if not inspect.isroutine(function):  # an object that is called
+        parts.append(getattr(function, "__dict__", None))
+        function = type(function).__call__
     if inspect.isfunction(function):
         used = inspect.getclosurevars(function)
         parts += [function.__defaults__, function.__kwdefaults__]

@@ -121,7 +121,7 @@ def resolve_windowing(analysis: Analysis, rate: int) -> Windowing:
         weights = windowing.weights()
         if not np.isfinite(weights).all() or not weights.any():
             raise ValueError("it is not finite, or all zero")
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, IndexError) as error:
         raise InputError(
             f"--taper {','.join(map(str, analysis.taper))} can't be used: {error} Give a name that "
             "scipy.signal.get_window knows, such as hann, hamming or kaiser,8."

@@ -69,6 +69,8 @@ def resolve_settings(**keywords: Any) -> Settings:
     if calibration is not None:
         _check_calibration_object(calibration, chosen)
     if config is not None:
+        if not str(config).strip():
+            raise InputError("--config has no name. Give a TOML file, or leave it out.")
         chosen = _from_config(values.path(config), chosen) | chosen
 
     preset = PRESETS[chosen.get("preset", "depam")]

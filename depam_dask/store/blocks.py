@@ -26,8 +26,12 @@ def write_rows(
 
     `guard` is called before each file is replaced, and raises if the store is no longer ours.
     """
+    # Read first: if this writer stalls and undoes a later one's rows, it undoes their effort too.
+    effort = folder.read(sharding.key("effort", block))
     for name in sorted(sharding.formats, key=lambda name: name == "effort"):
-        _update(folder, sharding, block, name, [(rows, v[name]) for rows, v in pieces], guard)
+        earlier = effort if name == "effort" else folder.read(sharding.key(name, block))
+        new = [(rows, values[name]) for rows, values in pieces]
+        _update(folder, sharding, block, name, earlier, new, guard)
 
 
 def clear_rows(
@@ -38,7 +42,8 @@ def clear_rows(
     for block in np.unique(blocks).tolist():
         for name in sorted(sharding.formats, key=lambda name: name != "effort"):
             piece = within[blocks == block], sharding.formats[name].fill
-            _update(folder, sharding, block, name, [piece], guard)
+            earlier = folder.read(sharding.key(name, block))
+            _update(folder, sharding, block, name, earlier, [piece], guard)
 
 
 def _update(
@@ -46,6 +51,7 @@ def _update(
     sharding: Sharding,
     block: int,
     name: str,
+    earlier: bytes | None,
     pieces: Sequence[tuple[Any, Any]],
     guard: Callable[[], None],
 ) -> None:
@@ -55,7 +61,7 @@ def _update(
     array = sharding.create_array(MemoryStore(files), name, sharding.rows)
     key, key_in_memory = sharding.key(name, block), sharding.key(name, 0)
     row = sharding.formats[name]
-    if earlier := folder.read(key):
+    if earlier:
         files[key_in_memory] = default_buffer_prototype().buffer.from_bytes(earlier)
         values = array[...]
         del files[key_in_memory]

@@ -50,8 +50,14 @@ def to_store(
     layout, recordings = _layout(cube), _recordings(cube)
     if holds_store(folder) and not overwrite:
         raise InputError(f"{folder.name} exists. Choose another name, or give overwrite=True.")
-    if _is_read_by(folder, cube):
-        raise InputError(f"This cube is read from {folder.name}. Write it to another store.")
+    if holds_store(folder) and _is_read_by(folder, cube):
+        raise InputError(
+            f"This cube is read from a store, which may be {folder.name}. "
+            "Write it to a new store, or load() it first."
+        )
+    for variable in cube.variables.values():
+        if variable.chunks is None:
+            variable.load()  # xarray reads lazily without Dask too
     with locked(folder, print) as guard:
         remove_store(folder)
         write_layout(folder, layout)
@@ -116,7 +122,9 @@ def _recordings(cube: xr.Dataset) -> Sequence[Recording]:
 def _is_read_by(folder: StoreFolder, cube: xr.Dataset) -> bool:
     """Whether the cube's values come from this store, which overwriting would destroy."""
     graph = cube.__dask_graph__()
-    return any(folder.identity() in str(layer) for layer in getattr(graph, "layers", ()))
+    # xarray's own layers do not tell which store they read, so any of them may be this one.
+    markers = (folder.identity(), "open_dataset")
+    return any(mark in str(layer) for layer in getattr(graph, "layers", ()) for mark in markers)
 
 
 def _write_blocks(cube: xr.Dataset, folder: StoreFolder, sharding: Sharding, guard: Guard) -> None:

@@ -90,12 +90,13 @@ class StoreFolder:
         return self._retrying(names, "listing", key)
 
     def remove(self, key: str) -> None:
-        """Remove a file or a folder, if it is there. A link goes, never what it points to."""
+        """Remove a file or a local folder, if it is there; a link, never what it points to."""
 
         def remove() -> None:
             with suppress(FileNotFoundError):
                 if not self.local:
-                    self._remote("rm", key, recursive=True)
+                    # Not rm, which expands globs and passes over a refusal for single keys.
+                    self._remote("rm_file", key)
                 elif (path := self._path(key)).is_dir() and not path.is_symlink():
                     shutil.rmtree(path)
                 else:

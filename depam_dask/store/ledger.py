@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from depam_dask.errors import InputError
 from depam_dask.recordings.recording import Recording, Stretch
 from depam_dask.recordings.row_reader import Problem
 from depam_dask.recordings.timestamp_table import timestamp_table_bytes
@@ -46,13 +47,22 @@ def read_recordings(folder: StoreFolder) -> tuple[list[Recording], bool] | None:
     content = folder.read(CATALOG)
     if content is None:
         return None
-    document = json.loads(content)
+    try:
+        document = json.loads(content)
+    except ValueError as error:
+        raise damaged(folder, error) from None
     recordings = []
     for entry in document["files"]:
         entry["problems"] = tuple(entry["problems"])
         entry["duty_cycle"] = tuple(Stretch(*stretch) for stretch in entry["duty_cycle"])
         recordings.append(Recording(document["root"] + entry["name"], **entry))
     return recordings, document["resumable"]
+
+
+def damaged(folder: StoreFolder, error: Exception) -> InputError:
+    return InputError(
+        f"{folder.name} is damaged ({error}). Copy it again, or make it anew with --overwrite."
+    )
 
 
 def record_problems(folder: StoreFolder, block: int, problems: Iterable[Problem]) -> None:

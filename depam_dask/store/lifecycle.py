@@ -11,7 +11,7 @@ from depam_dask.errors import InputError
 from depam_dask.locations import retrying
 from depam_dask.store.folder import TEMPORARY, StoreFolder
 from depam_dask.store.layout import FORMAT_VERSION, LEDGER, METADATA, Layout, encode_metadata
-from depam_dask.store.ledger import CATALOG
+from depam_dask.store.ledger import CATALOG, damaged
 
 _PROBLEMS_IN_ATTRIBUTES = 100
 _OWN_FILE = re.compile(
@@ -61,7 +61,10 @@ def read_arrays(folder: StoreFolder, *names: str) -> list[Any]:
         group: Any = zarr.open_group(folder.zarr_store(), mode="r")
         return [group[name][...] for name in names]
 
-    return retrying(read, f"reading {folder.name}")
+    try:
+        return retrying(read, f"reading {folder.name}")
+    except (RuntimeError, ValueError, KeyError) as error:
+        raise damaged(folder, error) from None
 
 
 def write_layout(folder: StoreFolder, layout: Layout) -> None:
@@ -99,7 +102,7 @@ def remove_store(folder: StoreFolder) -> None:
         # The metadata goes last, so that a removal which was cut short can be taken up again.
         for item in sorted(ours, key=lambda item: item == METADATA):
             folder.remove(f"{name}/{item}")
-        if name != LEDGER and len(ours) == len(contents):
+        if folder.local and name != LEDGER and len(ours) == len(contents):
             folder.remove(name)
 
 

@@ -109,3 +109,13 @@ def test_a_keyword_for_another_step_is_not_ignored(three_days, keywords):
 def test_changed_audio_is_not_cut_into_windows_wrongly(three_days):
     with pytest.raises(depam.InputError, match="window and overlap to open_audio"):
         depam.psd(depam.open_audio(three_days, segment=0.1)[:5], window=256)
+
+
+def test_settings_and_channel_numbers_are_never_lost_in_silence(three_days):
+    audio = depam.open_audio(three_days, segment=10, convention="featureengine")
+    with pytest.raises(depam.InputError, match="opened with convention"):
+        depam.spl((audio * 1).assign_attrs(audio.attrs))
+    with pytest.raises(depam.InputError, match="lost its channel numbers"):
+        depam.spl(audio.sel(channel=1, drop=True), sensitivity={0: -170, 1: -190})
+    with pytest.warns(depam.DepamWarning, match="If you resampled"):
+        depam.spl(audio[..., ::2])

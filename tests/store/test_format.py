@@ -136,3 +136,11 @@ def test_opening_is_lazy_and_refuses_what_it_cannot_read(audio, tmp_path):
     )
     with pytest.raises(depam.InputError, match="Upgrade"):
         depam.open_store(tmp_path / "out")
+
+
+def test_a_store_opened_by_xarray_is_not_overwritten_from_itself(audio, tmp_path):
+    depam.run(audio, tmp_path / "out")
+    before = files_of(tmp_path / "out")
+    with pytest.raises(depam.InputError, match="is read from"):
+        depam.to_store(xr.open_zarr(tmp_path / "out"), tmp_path / "out", overwrite=True)
+    assert files_of(tmp_path / "out") == before
