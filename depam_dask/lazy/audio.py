@@ -96,6 +96,7 @@ def pressure(
     ).calibration
     if not calibration.calibrated:
         raise InputError("pressure needs a calibration. Give sensitivity or end_to_end.")
+    require_clear_channels(audio, calibration, audio.encoding.get(ORIGIN))
     channels = np.atleast_1d(audio["channel"]).tolist()
     offsets = calibration.offsets(channels, audio.attrs.get("channel_count", len(channels)))
     factors = (10 ** (offsets / 20)).astype(audio.dtype).reshape(audio["channel"].shape)
@@ -174,6 +175,21 @@ def require_full_scale(audio: Any) -> None:
         raise InputError(
             "This array is in µPa already, and would be calibrated twice. "
             "Give the array from open_audio, with the calibration beside it."
+        )
+
+
+def require_clear_channels(
+    audio: xr.DataArray, calibration: Calibration, origin: Origin | None
+) -> None:
+    """A list for fewer channels than the files have follows the order in which they were opened."""
+    channels = tuple(np.atleast_1d(audio["channel"]).tolist()) if "channel" in audio.coords else ()
+    as_opened = origin.deployment.signal.channels if origin else tuple(sorted(channels))
+    count = audio.attrs.get("channel_count", len(channels))
+    terms = calibration.to_keywords().values()
+    if channels != as_opened and any(isinstance(t, tuple) and len(t) < count for t in terms):
+        raise InputError(
+            "The channels were chosen again after opening, so a list of calibration values is "
+            "ambiguous. Give them by channel number, such as {0: -170, 2: -190}."
         )
 
 

@@ -1,13 +1,12 @@
 """Features of lazy audio, as a lazy cube."""
 
-import uuid
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from depam_dask.errors import InputError, warn
 from depam_dask.lazy.audio import (
@@ -17,8 +16,10 @@ from depam_dask.lazy.audio import (
     inherited,
     lazy_audio,
     refuse_keywords,
+    require_clear_channels,
     require_full_scale,
 )
+from depam_dask.lazy.chunks import measure_chunks
 from depam_dask.measure.deployment import lay_out
 from depam_dask.measure.description import cube_attributes
 from depam_dask.measure.measurement import Measurement, build_measurement
@@ -57,17 +58,9 @@ def features(audio: xr.DataArray, features: Any = None, **keywords: Any) -> xr.D
         settings = _framed_as_opened(settings, origin)
         if getattr(audio.data, "name", None) == origin.array_name and _same_labels(audio, origin):
             audio = _reopened(audio, origin, settings)
+    require_clear_channels(audio, settings.calibration, origin)
     audio = _as_rows(audio)
     signal = _signal(audio, settings)
-    as_opened = origin.deployment.signal.channels if origin else tuple(sorted(signal.channels))
-    terms = settings.calibration.to_keywords().values()
-    if any(isinstance(term, tuple) and len(term) < signal.channel_count for term in terms) and (
-        signal.channels != as_opened
-    ):
-        raise InputError(
-            "The channels were chosen again after opening, so a list of calibration values is "
-            "ambiguous. Give them by channel number, such as {0: -170, 2: -190}."
-        )
     if not origin:
         segment = Fraction(signal.row_length, signal.rate)
         settings = replace(settings, framing=replace(settings.framing, segment=segment))
@@ -100,35 +93,14 @@ def hmd(audio: xr.DataArray, **keywords: Any) -> xr.DataArray:
     return features(audio, ["hmd"], **keywords)["hmd"]
 
 
-@dataclass(frozen=True, eq=False)
-class _MeasureChunk:
-    """A measurement in the form that `apply_ufunc` wants."""
-
-    measurement: Measurement
-    token: str
-
-    __name__ = "measure"
-
-    def __call__(self, samples: NDArray[np.floating]) -> tuple[NDArray[np.floating], ...]:
-        return tuple(self.measurement(samples).values())
-
-    def __dask_tokenize__(self) -> str:
-        return self.token
-
-
 def _apply(measurement: Measurement, audio: xr.DataArray, settings: Settings) -> xr.Dataset:
     variables, coordinates = measurement.variables(), measurement.coordinates()
-    own_axes = {dim for variable in variables.values() for dim in variable.dims[2:]}
     results = xr.apply_ufunc(
-        _MeasureChunk(measurement, uuid.uuid4().hex),
+        partial(measure_chunks, measurement),
         audio.variable,
         input_core_dims=[["channel", "sample"]],
         output_core_dims=[variable.dims[1:] for variable in variables.values()],
-        dask="parallelized",
-        dask_gufunc_kwargs={
-            "output_sizes": {dim: len(coordinates[dim].values) for dim in own_axes},
-            "meta": tuple(variable.values for variable in variables.values()),
-        },
+        dask="allowed",
         keep_attrs=False,
     )
     return xr.Dataset(

@@ -119,3 +119,19 @@ def test_settings_and_channel_numbers_are_never_lost_in_silence(three_days):
         depam.spl(audio.sel(channel=1, drop=True), sensitivity={0: -170, 1: -190})
     with pytest.warns(depam.DepamWarning, match="If you resampled"):
         depam.spl(audio[..., ::2])
+
+
+@pytest.mark.parametrize("calibrated", [depam.spl, depam.pressure])
+def test_a_calibration_list_is_not_laid_on_channels_in_another_order(tmp_path, calibrated):
+    record(tmp_path, noise(60, channels=3))
+    audio = depam.open_audio(tmp_path, channels=[0, 2])
+    swapped = audio.sel(channel=[2, 0])
+    with pytest.raises(depam.InputError, match="ambiguous"):
+        calibrated(swapped, sensitivity=[-170, -190])
+    by_number = calibrated(swapped, sensitivity={0: -170, 2: -190}).sel(channel=[0, 2])
+    xr.testing.assert_equal(by_number, calibrated(audio, sensitivity=[-170, -190]))
+
+
+def test_the_graph_does_not_list_a_task_for_each_chunk(three_days):
+    cube = depam.features(depam.open_audio(three_days, segment=1, chunks=1))
+    assert not any(layer.is_materialized() for layer in cube.__dask_graph__().layers.values())
