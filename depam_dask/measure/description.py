@@ -1,14 +1,12 @@
 """What a cube says of itself: its settings, calibration and CF and ACDD attributes."""
 
-import hashlib
-import inspect
 import json
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from depam_dask.measure.fingerprint import fingerprint
 from depam_dask.measure.measurement import Measurement
 from depam_dask.measure.registry import BUILT_IN
 from depam_dask.parsing.times import format_time
@@ -72,7 +70,7 @@ def cube_attributes(settings: Settings, measurement: Measurement) -> dict[str, A
         "depam_settings": json.dumps(effective_settings(settings, measurement)),
         "depam_calibration": json.dumps(method.calibration.to_keywords()),
     }
-    own = {n: _digest(e.function) for n, e in measurement.entries.items() if n not in BUILT_IN}
+    own = {n: fingerprint(e, method) for n, e in measurement.entries.items() if n not in BUILT_IN}
     return attributes | ({"depam_own_features": json.dumps(own, sort_keys=True)} if own else {})
 
 
@@ -82,24 +80,3 @@ def time_coverage(times: NDArray[np.int64], row_seconds: float) -> dict[str, str
         "time_coverage_start": format_time(int(times[0])),
         "time_coverage_end": format_time(int(times[-1]) + round(row_seconds * 1e9)),
     }
-
-
-def _digest(function: Callable[..., Any]) -> str:
-    """Of a user's function and the plain values that it uses, to notice a change at a resume."""
-    parts: list[Any] = [getattr(function, "args", None), getattr(function, "keywords", None)]
-    function = getattr(function, "func", function)
-    if not inspect.isroutine(function):  # an object that is called
-        parts.append(getattr(function, "__dict__", None))
-        function = type(function).__call__
-    if inspect.isfunction(function):
-        used = inspect.getclosurevars(function)
-        parts += [function.__defaults__, function.__kwdefaults__]
-        parts += [item for scope in (used.nonlocals, used.globals) for item in scope.items()]
-        try:
-            parts.append(inspect.getsource(function).strip())
-        except OSError:
-            parts += [function.__code__.co_code.hex(), function.__code__.co_consts]
-    text = json.dumps(
-        parts, skipkeys=True, default=lambda v: v.tolist() if hasattr(v, "tolist") else None
-    )
-    return hashlib.sha256(text.encode()).hexdigest()[:16]

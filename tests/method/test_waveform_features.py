@@ -120,3 +120,35 @@ def test_an_own_feature_of_the_wrong_shape_is_named(tmp_path):
     flat = depam.Feature("flat", lambda segments: segments.samples.mean(), units="1")
     with pytest.raises(depam.InputError, match=r"flat returned the shape \(\)"):
         depam.run(tmp_path / "in", tmp_path / "out", features=[flat])
+
+
+class Scaled:
+    def __init__(self, factor):
+        self.factor = factor
+
+    def __call__(self, segments):
+        return self.factor * segments.pressure.std(axis=-1)
+
+
+def through_a_helper(factor):
+    def helper(pressure):
+        return factor * pressure.std(axis=-1)
+
+    return lambda segments: helper(segments.pressure)
+
+
+@pytest.mark.parametrize(
+    ("make", "other"),
+    [
+        (lambda factor=1: depam.Feature("mine", Scaled(factor), units="1"), 2),
+        (lambda factor=1: depam.Feature("mine", through_a_helper(factor), units="1"), 2),
+        (lambda units="µPa": depam.Feature("mine", Scaled(1), units=units), "Pa"),
+    ],
+    ids=["object", "helper", "units"],
+)
+def test_a_store_is_not_resumed_with_a_changed_feature(tmp_path, make, other):
+    record(tmp_path / "in", noise(60))
+    for _ in range(2):
+        depam.run(tmp_path / "in", tmp_path / "out", features=[make()])
+    with pytest.raises(depam.InputError, match="the code of mine"):
+        depam.run(tmp_path / "in", tmp_path / "out", features=[make(other)])
