@@ -1,12 +1,21 @@
-"""Durations, sizes and counts in words."""
+"""Durations, sizes and counts in words, and text that is fit for a terminal."""
+
+import re
+
+# Each unit, its seconds, and the shortest time that it is used for when it does not divide it.
+_TIME_UNITS = (("h", 3600, 7200), ("min", 60, 600))
+_DAY, _YEAR = 86_400, 31_557_600
 
 
 def duration(seconds: float) -> str:
-    """Such as "4.2 s", "12 min" or "3.5 h"."""
-    for unit, size, limit in (("s", 1, 120), ("min", 60, 120), ("h", 3600, 96)):
-        if (amount := seconds / size) < limit:
-            return f"{amount:.{1 if amount < 10 or unit == 'h' else 0}f} {unit}"
-    return f"{seconds / 86_400:,.1f} days"
+    """To three digits, such as "4.2 s", "299 s", "5 min" or "3.5 h"."""
+    for unit, length in (("years", _YEAR), ("days", _DAY)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    for unit, length, least in _TIME_UNITS:
+        if seconds >= least or (seconds >= length and round(seconds) % length == 0):
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.3g} s"
 
 
 def size(n_bytes: float) -> str:
@@ -23,6 +32,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def labelled(**lines: str) -> str:
-    """Lines of text, each behind its label."""
-    return "\n".join(f"{label:<12} {text}" for label, text in lines.items())
+def labelled(**sections: str | list[str]) -> str:
+    """Each line of text, or list of lines, behind its label."""
+    return "\n".join(
+        f"{'' if index else label:<12} {line}"
+        for label, lines in sections.items()
+        for index, line in enumerate([lines] if isinstance(lines, str) else lines)
+    )
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a file's name cannot steer the terminal."""
+    return re.sub(r"[^\n -~]", lambda c: c[0] if c[0].isprintable() else ascii(c[0])[1:-1], text)

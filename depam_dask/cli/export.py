@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from depam_dask.cli.report import part_options
+from depam_dask.cli.options import part_options
 
 
 @click.command("export")

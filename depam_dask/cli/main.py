@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import click
 
 from depam_dask.errors import DepamError, DepamWarning, InputError
+from depam_dask.quantities import printable
 from depam_dask.version import __version__
 
 _COMMANDS = ("scan", "run", "status", "submit", "report", "export", "demo")
@@ -62,9 +63,9 @@ def main() -> None:
 
 
 def _show_warning(message: Warning | str, *_args: Any, **_keywords: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr, flush=True)
+    print(printable(f"warning: {message}"), file=sys.stderr, flush=True)
 
 
 def _leave(message: str, status: int) -> NoReturn:
-    click.echo(message, err=True)
+    click.echo(printable(message), err=True)
     sys.exit(status)

@@ -114,6 +114,25 @@ def run_options(command: Command) -> Command:
     return click.argument("audio", nargs=-1, required=True, callback=_one_or_list)(store(command))
 
 
+def part_options(command: Command) -> Command:
+    """Add STORE, and the flags that choose a part of it."""
+    for decorate in (
+        click.option("--overwrite", is_flag=True, help="Replace output that exists."),
+        click.option(
+            "--timezone",
+            metavar="ZONE",
+            default="UTC",
+            help="Zone of plots, periods, --start and --end, such as Europe/Paris. Default: UTC.",
+        ),
+        click.option("--end", metavar="TIME", help="Leave out the rows from this time on."),
+        click.option("--start", metavar="TIME", help="Leave out the rows before this time."),
+        click.option("--channels", metavar="0,2", help="Channels to use. Default: all."),
+        click.argument("store"),
+    ):
+        command = decorate(command)
+    return command
+
+
 def _one_or_list(_context: click.Context, _argument: Any, places: tuple[str, ...]) -> Any:
     """A glob with no quotes arrives as many files."""
     return places[0] if len(places) == 1 else list(places)

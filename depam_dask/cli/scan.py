@@ -1,6 +1,5 @@
 """``depam scan``: what is in a folder, before any work."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +8,6 @@ from typing import Any
 import click
 
 from depam_dask.cli.options import SectionedCommand, selection_options
-from depam_dask.errors import InputError
 
 
 @click.command("scan", cls=SectionedCommand)
@@ -28,16 +26,13 @@ def scan_command(audio: tuple[str, ...], output: str | None, overwrite: bool, **
     AUDIO is a folder (searched recursively), a glob, a file or a URL. Only names and headers
     are read.
     """
-    from depam_dask.locations import is_url
     from depam_dask.recordings.survey import survey
-    from depam_dask.recordings.timestamp_table import write_timestamp_table
+    from depam_dask.recordings.timestamp_table import require_free, write_timestamp_table
     from depam_dask.settings.resolve import resolve_settings
 
     selection = resolve_settings(**flags).selection
-    if is_url(output):
-        raise InputError("-o writes a table for you to edit. Give a local file, not a URL.")
-    if output and os.path.lexists(os.path.expanduser(output)) and not overwrite:
-        raise InputError(f"{output} exists. Choose another name, or replace it with --overwrite.")
+    if output:
+        require_free(output, overwrite)
     with _progress_bar() as on_progress:
         found = survey(audio, selection, on_progress)
     click.echo(found.summary)

@@ -27,7 +27,7 @@ class Display:
         text = f"{progress.hours_done:,.{digits}f} of {progress.hours_total:,.{digits}f} h of audio"
         if progress.times_real_time is not None and progress.seconds_left is not None:
             text += f", {progress.times_real_time:,.0f}× real time"
-            text += f", {duration(progress.seconds_left)} left"
+            text += f", {duration(round(progress.seconds_left))} left"
         if progress.waiting:
             text += f" ({progress.waiting})"
         share = progress.hours_done / progress.hours_total if progress.hours_total else 1.0

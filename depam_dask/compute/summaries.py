@@ -7,8 +7,8 @@ import numpy as np
 
 from depam_dask.compute.plan import Plan
 from depam_dask.dsp import compiled
-from depam_dask.quantities import counted, duration, labelled, size
-from depam_dask.recordings.coverage import find_gaps
+from depam_dask.quantities import counted, duration, labelled, printable, size
+from depam_dask.recordings.coverage import describe_gaps, find_gaps
 from depam_dask.store.lifecycle import read_arrays
 from depam_dask.store.resuming import Resumption
 
@@ -22,7 +22,7 @@ def inputs(plan: Plan) -> str:
         plan.deployment.signal,
         plan.layout.attributes,
     )
-    method, gaps = plan.measurement.method, find_gaps(catalog.recordings)
+    method = plan.measurement.method
     windowing, framing = method.windowing, plan.settings.framing
     hours = plan.row_seconds.sum(dtype=float) / 3600
     channels = f"channel{'s' * (len(signal.channels) > 1)} {','.join(map(str, signal.channels))}"
@@ -42,9 +42,7 @@ def inputs(plan: Plan) -> str:
         f"at {signal.rate} Hz, {channels}",
         Times=f"{attributes['time_coverage_start']} to {attributes['time_coverage_end']}, "
         f"from {catalog.time_source}",
-        Gaps=f"{len(gaps):,}, {duration(sum(b - a for a, b in gaps) / 1e9)} in all"
-        if gaps
-        else "none",
+        Gaps=describe_gaps(find_gaps(catalog.recordings)),
         Rows=rows,
         Features=f"{', '.join(plan.measurement.entries)}; {windowing.taper[0]} windows of "
         f"{windowing.length}, hop {windowing.hop}; {method.analysis.convention} convention",
@@ -82,7 +80,9 @@ def resuming(resumption: Resumption) -> str:
         f"{np.count_nonzero(resumption.done):,} of {len(resumption.done):,} rows are done already"
     )
     if changed := resumption.changed:
-        text += f"; {counted(len(changed), 'changed file')} to do again, first {changed[0]}"
+        text += (
+            f"; {counted(len(changed), 'changed file')} to do again, first {printable(changed[0])}"
+        )
     return labelled(Resuming=text)
 
 
@@ -92,7 +92,8 @@ def outcome(plan: Plan, computed: float | None, seconds: float, problems: Mappin
         speed = f"{computed / seconds:,.0f}× real time"
         text = f"{computed / 3600:,.2f} hours of audio in {duration(seconds)}, {speed}"
     if problems:
-        text += f"; {counted(len(problems), 'problem file')}, first {next(iter(problems))}"
+        first = printable(next(iter(problems)))
+        text += f"; {counted(len(problems), 'problem file')}, first {first}"
     return labelled(Done=text, Store=plan.folder.name)
 
 

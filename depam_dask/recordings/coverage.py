@@ -6,13 +6,14 @@ from statistics import median
 from typing import NamedTuple
 
 from depam_dask.parsing.clock import DAY, SECOND, format_time
-from depam_dask.quantities import counted
+from depam_dask.quantities import counted, duration
 from depam_dask.recordings.recording import Recording
 
 _NAME_STEP = SECOND  # names give whole seconds, so a shorter gap is no sign of a pause
 _ROUNDING = SECOND // 1000
 _FAR = 7 * DAY
 _UNSET_CLOCK = 3700 * DAY  # a clock that was never set counts from 1970 or 1980
+_MOST_GAPS_SHOWN = 10
 
 
 class Span(NamedTuple):
@@ -71,12 +72,31 @@ def find_overlaps(recordings: Iterable[Recording]) -> list[Overlap]:
     return overlaps
 
 
+def describe_interval(start: int, end: int) -> str:
+    """Its ends, to the millisecond, and its length."""
+    first, last = (format_time(round(time, -6)) for time in (start, end))
+    return f"{first} to {last} ({duration((end - start) / SECOND)})"
+
+
+def describe_gaps(gaps: Sequence[tuple[int, int]]) -> str:
+    """One line, however many there are."""
+    total = sum(end - start for start, end in gaps) / SECOND
+    return f"{counted(len(gaps), 'gap')}, {duration(total)} in all" if gaps else "none"
+
+
+def list_gaps(gaps: Sequence[tuple[int, int]]) -> list[str]:
+    """The line of `describe_gaps`, and then one for each of the longest."""
+    longest = sorted(sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_MOST_GAPS_SHOWN])
+    which = f" (the {len(longest)} longest follow)" if len(longest) < len(gaps) else ""
+    return [describe_gaps(gaps) + which, *(describe_interval(*gap) for gap in longest)]
+
+
 def describe_overlaps(overlaps: Sequence[Overlap]) -> str:
     """One line, however many there are."""
     worst = max(overlaps, key=lambda overlap: overlap.end - overlap.start)
     return (
         f"Files overlap in {counted(len(overlaps), 'place')}, by up to "
-        f"{duration(worst.end - worst.start)} ({worst.earlier} and {worst.later})."
+        f"{duration((worst.end - worst.start) / SECOND)} ({worst.earlier} and {worst.later})."
     )
 
 
@@ -95,13 +115,13 @@ def describe_strays(recordings: Iterable[Recording]) -> list[str]:
     first = max(early, default=0)
     if first:
         lines.append(
-            f"{_some(spans[:first])} {duration(pauses[first - 1])} before the rest. "
+            f"{_some(spans[:first])} {duration(pauses[first - 1] / SECOND)} before the rest. "
             f"{advice} --start {format_time(spans[first].start)}"
         )
     if last := min((cut for cut in cuts if cut > first and is_little(spans[cut:])), default=0):
         end = -(-max(span.end for span in spans[:last]) // SECOND) * SECOND
         lines.append(
-            f"{_some(spans[last:])} {duration(pauses[last - 1])} after the rest. "
+            f"{_some(spans[last:])} {duration(pauses[last - 1] / SECOND)} after the rest. "
             f"{advice} --end {format_time(end)}"
         )
     return lines
@@ -111,12 +131,3 @@ def _some(spans: list[Span]) -> str:
     others = len({span.name for span in spans}) - 1
     first = f"{spans[0].name} ({format_time(spans[0].start)})"
     return f"{first} and {counted(others, 'more file')} lie" if others else f"{first} lies"
-
-
-def duration(nanoseconds: float) -> str:
-    """A length of time in a unit that suits it."""
-    seconds = nanoseconds / SECOND
-    for unit, length, least in (("years", 31_557_600, 2), ("days", 86_400, 2), ("h", 3600, 2)):
-        if seconds >= least * length:
-            return f"{seconds / length:.3g} {unit}"
-    return f"{round(seconds, 3):g} s"

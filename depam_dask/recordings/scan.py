@@ -1,5 +1,6 @@
 """`depam.scan`: the catalog as a table, before any work."""
 
+import os
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -8,6 +9,7 @@ from depam_dask.parsing.clock import SECOND
 from depam_dask.recordings.frame import catalog_frame, utc_times
 from depam_dask.recordings.listing import Audio
 from depam_dask.recordings.survey import Survey, survey
+from depam_dask.recordings.timestamp_table import require_free, write_timestamp_table
 from depam_dask.settings.resolve import resolve_settings
 
 
@@ -32,7 +34,13 @@ class ScanFrame(pd.DataFrame):
         )
 
 
-def scan(audio: Audio, **selection: Any) -> ScanFrame:
+def scan(
+    audio: Audio,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    **selection: Any,
+) -> ScanFrame:
     """List the recordings from their names and headers, without processing them.
 
     What a run would refuse (mixed rates, shared starts, names without a time) is shown.
@@ -41,6 +49,10 @@ def scan(audio: Audio, **selection: Any) -> ScanFrame:
     ----------
     audio : str, path or list of them
         A folder (searched recursively), a glob, a file or a URL.
+    output : path, optional
+        Write each file's name and start as CSV, to correct and pass back as `timestamps`.
+    overwrite : bool
+        Replace that table if it exists.
     **selection
         `timestamps`, `time_format`, `timezone`, `file_column`, `time_column`, `date_column`,
         `start`, `end`, `sample_rate`, `channel_count`, `strict`, `storage_options` and `config`,
@@ -54,7 +66,11 @@ def scan(audio: Audio, **selection: Any) -> ScanFrame:
         tables too. ``.attrs`` has the `summary` that ``depam scan`` prints, the `time_source`,
         the `warnings`, and the `obstacles` that would stop a run.
     """
+    if output:
+        require_free(output, overwrite)
     found = survey(audio, resolve_settings(**selection).selection)
+    if output:
+        write_timestamp_table(output, ((r.name, r.start) for r in found.recordings))
     frame = ScanFrame(catalog_frame(found.recordings))
     frame._survey = found
     frame.attrs = {

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from statistics import median
 
-from depam_dask.parsing.clock import SECOND, format_time
-from depam_dask.quantities import counted
+from depam_dask.parsing.clock import SECOND
+from depam_dask.quantities import counted, duration, labelled, printable, size
 from depam_dask.recordings.catalog import refuse_problems
 from depam_dask.recordings.choosing import (
     choose,
@@ -18,19 +18,18 @@ from depam_dask.recordings.choosing import (
 from depam_dask.recordings.coverage import (
     Overlap,
     Span,
+    describe_interval,
     describe_overlaps,
     describe_strays,
-    duration,
     find_gaps,
     find_overlaps,
+    list_gaps,
     spans_of,
 )
 from depam_dask.recordings.inventory import OnProgress, take_inventory
 from depam_dask.recordings.listing import Audio
 from depam_dask.recordings.recording import Recording
 from depam_dask.settings.selection import Selection
-
-_MOST_GAPS_SHOWN = 10
 
 
 @dataclass(frozen=True)
@@ -62,10 +61,10 @@ def survey(audio: Audio, selection: Selection, on_progress: OnProgress = None) -
     obstacles = tuple(str(refusal) for refusal in refusals if refusal)
     warnings = (*inventory.warnings, *describe_strays(recordings))
 
-    size = sum(recording.size for recording in recordings)
+    total = size(sum(recording.size for recording in recordings))
     problems = [f"{r.name}: {'; '.join(r.problems)}" for r in recordings if r.problems]
     sections = {
-        "Audio": [f"{counted(len(recordings), 'file')}, {_bytes(size)}, in {inventory.root}"],
+        "Audio": [f"{counted(len(recordings), 'file')}, {total}, in {inventory.root}"],
         "Times": [f"from {inventory.time_source}" if inventory.time_source else "none found"],
         "Formats": _format_lines(recordings),
         **(_time_sections(spans, gaps) if spans else {}),
@@ -74,11 +73,7 @@ def survey(audio: Audio, selection: Selection, on_progress: OnProgress = None) -
         **({"Warnings": list(warnings)} if warnings else {}),
         **({"Stops a run": "\n".join(obstacles).splitlines()} if obstacles else {}),
     }
-    summary = "\n".join(
-        f"{'' if index else heading:<13}{_harmless(line)}"
-        for heading, lines in sections.items()
-        for index, line in enumerate(lines or ["none"])
-    )
+    summary = printable(labelled(**{key: lines or "none" for key, lines in sections.items()}))
     return Survey(
         tuple(recordings), gaps, overlaps, inventory.time_source, warnings, obstacles, summary
     )
@@ -88,7 +83,7 @@ def _format_lines(recordings: Sequence[Recording]) -> list[str]:
     lines = []
     for (rate, channels), files in format_groups(recordings).items():
         depths = [f"{bits}-bit" if bits else "float" for bits in sorted({r.bits for r in files})]
-        audio = sum(file.frames for file in files) * SECOND / rate
+        audio = sum(file.frames for file in files) / rate
         lines.append(
             f"{rate} Hz, {counted(channels, 'channel')}, {' and '.join(depths)}: "
             f"{counted(len(files), 'file')}, {duration(audio)} of audio"
@@ -106,44 +101,15 @@ def _time_sections(spans: list[Span], gaps: list[tuple[int, int]]) -> dict[str, 
     pause = period * SECOND - on
     unplanned = gaps
     if pause >= SECOND and repeats >= max(2, steps.total() / 2):
-        cycle = f"{duration(on)} on in every {duration(period * SECOND)}"
+        cycle = f"{duration(on / SECOND)} on in every {duration(period)}"
         unplanned = [gap for gap in gaps if gap[1] - gap[0] > 1.05 * pause + SECOND]
     else:
         cycle = "continuous" if 2 * len(gaps) <= len(spans) else "irregular"
-    gap_lines = _gap_lines(unplanned)
+    gap_lines = list_gaps(unplanned)
     if planned := len(gaps) - len(unplanned):
         gap_lines[0] += f", beside {counted(planned, 'pause')} of the duty cycle"
     return {
-        "Span": [f"{_time(start)} to {_time(end)} ({duration(end - start)})"],
+        "Span": [describe_interval(start, end)],
         "Duty cycle": [f"{cycle}; {share}"],
         "Gaps": gap_lines,
     }
-
-
-def _gap_lines(gaps: list[tuple[int, int]]) -> list[str]:
-    if not gaps:
-        return ["none"]
-    longest = sorted(sorted(gaps, key=lambda gap: gap[0] - gap[1])[:_MOST_GAPS_SHOWN])
-    total = duration(sum(end - start for start, end in gaps))
-    which = f" (the {len(longest)} longest follow)" if len(longest) < len(gaps) else ""
-    return [
-        f"{counted(len(gaps), 'gap')}, {total} in all{which}",
-        *(f"{_time(start)} to {_time(end)} ({duration(end - start)})" for start, end in longest),
-    ]
-
-
-def _time(nanoseconds: int) -> str:
-    return format_time(round(nanoseconds, -6))
-
-
-def _bytes(size: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB"):
-        if size < 999.5:
-            return f"{size:.3g} {unit}"
-        size /= 1000
-    return f"{size:,.2f} TB"
-
-
-def _harmless(line: str) -> str:
-    """A file's name cannot steer the terminal."""
-    return line if line.isprintable() else line.encode("unicode_escape").decode()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from depam_dask.errors import InputError
-from depam_dask.locations import redact
+from depam_dask.locations import is_url, redact
 from depam_dask.parsing.clock import SECOND, format_time
 from depam_dask.parsing.tables import Row, split_table
 from depam_dask.parsing.text import read_text
@@ -137,6 +137,14 @@ def _summary(source: str, kind: str, files: list[str]) -> str:
     count = "1 file is" if len(files) == 1 else f"{len(files)} files are"
     more = f" and {len(files) - 3} more" if len(files) > 3 else ""
     return f"{source}: {count} {kind}: {', '.join(files[:3])}{more}."
+
+
+def require_free(path: str | os.PathLike[str], overwrite: bool) -> None:
+    """Refuse a place for a new table that is not local, or that may hold a user's corrections."""
+    if is_url(path):
+        raise InputError("-o writes a table for you to edit. Give a local file, not a URL.")
+    if os.path.lexists(os.path.expanduser(path)) and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite.")
 
 
 def write_timestamp_table(

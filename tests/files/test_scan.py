@@ -42,7 +42,7 @@ def test_the_summary(deployment):
         "%Y%m%d_%H%M%S",
         "2021-06-10T03:00:00Z to 2021-06-10T03:07:10Z",
         "8000 Hz, 1 channel, 16-bit: 7 files, 125 s",
-        "10 s on in every 60 s",
+        "10 s on in every 1 min",
         "1 gap, 110 s in all, beside 4 pauses",
         "overlap in 1 place, by up to 5 s",
         "s_20210610_030400.wav: skipped: it is empty",
@@ -68,7 +68,12 @@ def test_the_table_gives_the_same_catalog_and_is_not_overwritten(deployment, tmp
     assert scan_command(deployment, "-o", table).exit_code == 0
     assert catalog(deployment, timestamps=str(table)).recordings == catalog(deployment).recordings
 
+    depam.scan(deployment, tmp_path / "same.csv")
+    assert (tmp_path / "same.csv").read_bytes() == table.read_bytes()
+
     table.write_text("my corrections")
+    with pytest.raises(depam.InputError, match="exists"):
+        depam.scan(deployment, table)
     result = scan_command(deployment, "-o", table)
     assert (result.exit_code, table.read_text()) == (2, "my corrections")
     assert scan_command(deployment, "-o", table, "--overwrite").exit_code == 0

@@ -114,6 +114,34 @@ def test_a_bad_config_is_named(audio, tmp_path, text, cause):
         depam.run(audio, tmp_path / "out", config=tmp_path / "run.toml")
 
 
+@pytest.mark.parametrize("name", ["", " "])
+def test_a_config_with_no_name_is_not_taken_for_none(audio, tmp_path, cli, name):
+    """As from an unset shell variable: the run would go on without its calibration."""
+    result = cli("run", audio, "-o", tmp_path / "out", "--config", name)
+    assert result.exit_code == 2
+    assert "--config has no name" in result.stderr
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "warned"),
+    [("--peak-voltage", "2,5", True), ("--gain", "12,25", True), ("--gain", "12.0,5.0", False)],
+)
+def test_what_may_be_a_decimal_comma_is_pointed_out(audio, tmp_path, cli, flag, value, warned):
+    result = cli("run", audio, "-o", tmp_path / "out", "--sensitivity", -170, flag, value)
+    assert (f"warning: {flag} {value} is read as two channels" in result.stderr) == warned
+    stored = depam.status(tmp_path / "out").settings[flag[2:].replace("-", "_")]
+    assert stored == [float(number) for number in value.split(",")]
+
+
+def test_a_file_s_name_cannot_steer_the_terminal(audio, tmp_path, cli):
+    name = next(audio.iterdir()).name.replace("20240601", "20240602")
+    (audio / f"é\x1b[2J{name}").touch()
+    run = cli("run", audio, "-o", tmp_path / "out")
+    for text in (run.stdout, run.stderr, cli("status", tmp_path / "out").stdout):
+        assert rf"é\x1b[2J{name}" in text
+
+
 def test_the_plan_is_true_and_writes_nothing(audio, tmp_path, cli):
     command = ("run", audio, "-o", tmp_path / "out", "--preset", "hmd")
     plan = cli(*command, "--dry-run").stdout
@@ -122,7 +150,7 @@ def test_the_plan_is_true_and_writes_nothing(audio, tmp_path, cli):
     files = f"in {len(files_of(tmp_path / 'out'))} files"
     for fact in (
         "2 files, 0.07 hours",
-        "1, 3.0 min in all",
+        "1 gap, 3 min in all",
         "7 rows",
         "46 kB",
         files,

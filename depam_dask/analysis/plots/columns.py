@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from depam_dask.analysis import cube as cubes
 from depam_dask.analysis.averages import average
-from depam_dask.analysis.periods import Period, Zone
+from depam_dask.analysis.periods import Period, Zone, nominal_seconds
 from depam_dask.analysis.plots.axes import note, time_axis
 from depam_dask.dsp.bands import Floats
+from depam_dask.quantities import duration
 
-_UNITS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 _ROUND_SECONDS = np.concatenate(
     [
         np.outer([0.001, 0.01, 0.1], [1, 2, 4, 5]).ravel(),
@@ -31,14 +31,9 @@ def to_columns(cube: xr.Dataset, most: int, zone: Zone, period: Period | None = 
             return cube
         return cube.assign(coverage=(cubes.seconds(cube) / cubes.row_step(cube)).clip(max=1))
     if period is None:
-        period = duration_text(_round_length(span / most, cubes.row_step(cube)))
-    return average(cube, period, timezone=zone).assign_attrs(depam_period=str(period))
-
-
-def duration_text(seconds: float) -> str:
-    """A duration in the largest unit that divides it: "10 min"."""
-    unit = next((unit for unit, length in _UNITS.items() if seconds % length == 0), "s")
-    return f"{seconds / _UNITS[unit]:.10g} {unit}"
+        period = _round_length(span / most, cubes.row_step(cube))
+    text = period if isinstance(period, str) else duration(nominal_seconds(period))
+    return average(cube, period, timezone=zone).assign_attrs(depam_period=text)
 
 
 def with_gaps(columns: xr.Dataset, values: xr.DataArray) -> tuple[cubes.Times, Floats]:
@@ -63,7 +58,7 @@ def finish_time_plot(ax: Axes, columns: xr.Dataset, variable: str, zone: Zone) -
     elif "time_end" in columns.coords:
         text = "one value per period"
     else:
-        text = f"one value per {duration_text(cubes.row_step(columns))}"
+        text = f"one value per {duration(cubes.row_step(columns))}"
     if np.any(pending > 0):
         text += "; hatched: not computed yet"
         hatch(ax, edges, pending > 0, 0, 1, transform=ax.get_xaxis_transform())
