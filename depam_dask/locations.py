@@ -82,11 +82,14 @@ def split_credentials(
 
 
 def open_filesystem(
-    path: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
+    path: str | os.PathLike[str],
+    storage_options: Mapping[str, Any] | None = None,
+    fresh: bool = True,
 ) -> tuple[Any, str]:
     """The fsspec filesystem of a path or URL, and the path within it.
 
     A bucket is opened anonymously if the user has no credentials, or with ``anon=True``.
+    fsspec shares a filesystem, which takes sizes from its old listings: `fresh` forgets those.
     """
     import fsspec
 
@@ -98,7 +101,7 @@ def open_filesystem(
     try:
         fsspec.get_filesystem_class(protocol)
         _add_defaults(protocol, options, fsspec.config.conf.get(protocol, {}))
-        return fsspec.core.url_to_fs(target, **options)
+        filesystem, inner = fsspec.core.url_to_fs(target, **options)
     except ImportError as error:
         if protocol in _DRIVERS:
             raise missing_extra(*_DRIVERS[protocol], f"Opening {redact(url)}") from None
@@ -107,6 +110,9 @@ def open_filesystem(
         raise InputError(
             redact(f"Cannot open {url} ({error}). Check the URL and the storage options.")
         ) from None
+    if fresh:
+        filesystem.invalidate_cache()
+    return filesystem, inner
 
 
 def retrying(action: Callable[[], T], description: str, pauses: Iterable[float] | None = None) -> T:

@@ -57,7 +57,6 @@ def walk_remote(
 
     A bucket lists only the paths that begin with `name_start`.
     """
-    filesystem.invalidate_cache()
     root = root.rstrip("/")
     protocols = filesystem.protocol
     if _BUCKET_PROTOCOLS & ({protocols} if isinstance(protocols, str) else set(protocols)):

@@ -4,7 +4,9 @@ import errno
 import os
 import stat
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import datetime
+from email.utils import parsedate_to_datetime
 from io import FileIO
 from typing import Any, Self
 
@@ -71,6 +73,8 @@ def modified_time(info: Mapping[str, Any]) -> int:
             return int(value.timestamp()) * 10**9
         if isinstance(value, int | float):
             return int(value) * 10**9
+    with suppress(KeyError, ValueError):  # a web server's header, as it was sent
+        return int(parsedate_to_datetime(info["Last-Modified"]).timestamp()) * 10**9
     return 0
 
 
@@ -117,7 +121,9 @@ class _RemoteSource(ByteSource):
     ) -> None:
         super().__init__(path, pauses)
         self._filesystem, self._key = retrying(
-            lambda: open_filesystem(path, storage_options), f"opening {path}", pauses
+            lambda: open_filesystem(path, storage_options, fresh=size is None),
+            f"opening {path}",
+            pauses,
         )
         if size is None:
             info = retrying(lambda: self._filesystem.info(self._key), f"opening {path}", pauses)

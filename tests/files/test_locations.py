@@ -1,6 +1,7 @@
 """URLs, their credentials and their drivers."""
 
 import base64
+import os
 import threading
 import traceback
 from functools import partial
@@ -104,6 +105,12 @@ def test_a_signed_url_opens_and_its_signature_shows_nowhere(web):
         read(found.recordings[0], options=found.storage_options)
     trace = "".join(traceback.format_exception(failure.value))
     assert "hunter" not in f"{found} {found.recordings} {found.storage_options} {trace}"
+
+
+def test_a_web_server_tells_when_a_file_changed(web, tmp_path):
+    os.utime(tmp_path / f"site/my site/{NAME}.wav", (0, 1_600_000_000))
+    for url in (web.file, f"{web.host}/site"):
+        assert catalog(f"http://{url}").recordings[0].modified == 1_600_000_000 * 10**9
 
 
 def test_a_busy_server_is_retried_and_is_not_a_missing_file(web):
