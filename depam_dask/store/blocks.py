@@ -1,4 +1,8 @@
-"""Write rows into a block's files. A row counts as done once its effort is there."""
+"""Write rows into a block's files. A row counts as done once its effort is there.
+
+A block with audio has a file for every variable, even one of NaN alone, so that a file which
+is lost can be told from one that was never needed.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -10,6 +14,8 @@ from zarr.storage import MemoryStore
 
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.layout import Sharding
+from depam_dask.store.ledger import damaged
+from depam_dask.store.whole_files import require_whole
 
 # Some rows of a block, counted from its first, and each variable's values for them.
 Piece = tuple[slice | NDArray[np.intp], Mapping[str, Any]]
@@ -26,12 +32,18 @@ def write_rows(
 
     `guard` is called before each file is replaced, and raises if the store is no longer ours.
     """
+
+    def merged(name: str) -> NDArray[Any]:
+        values = _read(folder, sharding, block, name)
+        for rows, new in pieces:
+            values[rows] = new[name]
+        return values
+
     # Read first: if this writer stalls and undoes a later one's rows, it undoes their effort too.
-    effort = folder.read(sharding.key("effort", block))
+    effort = merged("effort")
     for name in sorted(sharding.formats, key=lambda name: name == "effort"):
-        earlier = effort if name == "effort" else folder.read(sharding.key(name, block))
-        new = [(rows, values[name]) for rows, values in pieces]
-        _update(folder, sharding, block, name, earlier, new, guard)
+        values = effort if name == "effort" else merged(name)
+        _write(folder, sharding, block, name, values, bool((effort > 0).any()), guard)
 
 
 def clear_rows(
@@ -41,43 +53,46 @@ def clear_rows(
     blocks, within = np.divmod(rows, sharding.rows)
     for block in np.unique(blocks).tolist():
         for name in sorted(sharding.formats, key=lambda name: name != "effort"):
-            piece = within[blocks == block], sharding.formats[name].fill
-            earlier = folder.read(sharding.key(name, block))
-            _update(folder, sharding, block, name, earlier, [piece], guard)
+            values = _read(folder, sharding, block, name)
+            values[within[blocks == block]] = sharding.formats[name].fill
+            if name == "effort":
+                has_audio = bool((values > 0).any())
+            _write(folder, sharding, block, name, values, has_audio, guard)
 
 
-def _update(
+def _read(folder: StoreFolder, sharding: Sharding, block: int, name: str) -> NDArray[Any]:
+    key, row = sharding.key(name, block), sharding.formats[name]
+    if not (content := folder.read(key)):
+        return np.full((sharding.rows, *row.shape), row.fill, row.dtype)
+    require_whole(content, folder.name, key)
+    files: dict[str, Any] = {}
+    array = sharding.create_array(MemoryStore(files), name, sharding.rows)
+    files[sharding.key(name, 0)] = default_buffer_prototype().buffer.from_bytes(content)
+    try:
+        return array[...]
+    except (RuntimeError, ValueError) as error:
+        raise damaged(folder, f"{key}: {error}") from None
+
+
+def _write(
     folder: StoreFolder,
     sharding: Sharding,
     block: int,
     name: str,
-    earlier: bytes | None,
-    pieces: Sequence[tuple[Any, Any]],
+    values: NDArray[Any],
+    has_audio: bool,
     guard: Callable[[], None],
 ) -> None:
-    # Zarr encodes the whole shard in memory. So its bytes depend on its values alone, not on
-    # the order in which rows came, and the one write to the storage is ours to make atomic.
-    files: dict[str, Any] = {}
-    array = sharding.create_array(MemoryStore(files), name, sharding.rows)
-    key, key_in_memory = sharding.key(name, block), sharding.key(name, 0)
-    row = sharding.formats[name]
-    if earlier:
-        files[key_in_memory] = default_buffer_prototype().buffer.from_bytes(earlier)
-        values = array[...]
-        del files[key_in_memory]
-    else:
-        values = np.full(array.shape, row.fill, row.dtype)
-    for rows, new in pieces:
-        values[rows] = new
-
+    key = sharding.key(name, block)
     missing = np.isnan(values) if values.dtype.kind == "f" else np.False_
-    if missing.all():
-        if earlier:
-            guard()
-            folder.remove(key)
+    if missing.all() and not has_audio:
+        guard()
+        folder.remove(key)
         return
     if missing.any():
         values[missing] = np.nan  # arithmetic gives NaNs of either sign
-    array[...] = values
-    guard()
-    folder.write(key, files[key_in_memory].to_bytes())
+    # Zarr encodes the whole shard in memory. So its bytes depend on its values alone, not on
+    # the order in which rows came, and the one write to the storage is ours to make atomic.
+    files: dict[str, Any] = {}
+    sharding.create_array(MemoryStore(files), name, sharding.rows)[...] = values
+    folder.write(key, files[sharding.key(name, 0)].to_bytes(), guard)

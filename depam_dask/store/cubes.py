@@ -2,25 +2,35 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from depam_dask.errors import InputError
+from depam_dask.errors import InputError, warn
 from depam_dask.lazy.audio import ORIGIN
 from depam_dask.measure.description import time_coverage
 from depam_dask.measure.feature import NAME, Array
+from depam_dask.recordings.coverage import spans_of
 from depam_dask.recordings.recording import Recording
 from depam_dask.store.blocks import write_rows
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.layout import Layout, Sharding
 from depam_dask.store.ledger import problems_by_name, stored_recordings, write_ledger
-from depam_dask.store.lifecycle import holds_store, mark_finished, remove_store, write_layout
+from depam_dask.store.lifecycle import (
+    holds_store,
+    mark_finished,
+    read_arrays,
+    remove_store,
+    write_layout,
+)
 from depam_dask.store.lock import Guard, locked
 from depam_dask.store.reading import STORE, open_store
 
 _BLOCKS_AT_ONCE = 8
+_OF_ONE_RUN = ("depam_settings", "depam_calibration", "depam_own_features")
 
 
 def to_store(
@@ -63,8 +73,19 @@ def to_store(
         write_layout(folder, layout)
         write_ledger(folder, recordings, layout.attributes, resumable=False)
         _write_blocks(cube[list(layout.variables)], folder, layout.sharding, guard)
-        complete = cube.attrs.get("depam_status") != "partial"
-        mark_finished(folder, complete, problems_by_name(recordings))
+        (effort,) = read_arrays(folder, "effort")
+        if recordings and not _all_from(recordings, layout, effort):
+            warn(
+                "This cube has rows from outside its recordings, as after xarray.concat, which "
+                f"keeps the attributes of the first part alone. So {folder.name} records no "
+                "catalog, settings or calibration; check that the parts have the same units. "
+                "If the attributes hold for every row, write cube.drop_encoding() to keep them."
+            )
+            attributes = {k: v for k, v in layout.attributes.items() if k not in _OF_ONE_RUN}
+            recordings = ()
+            write_layout(folder, replace(layout, attributes=attributes))
+            write_ledger(folder, recordings, attributes, resumable=False)
+        mark_finished(folder, not np.isnan(effort).any(), problems_by_name(recordings))
     return open_store(store, storage_options)
 
 
@@ -74,9 +95,11 @@ def _in_store_order(cube: Any) -> xr.Dataset:
             "to_store needs a Dataset with effort along time. "
             "Add your variables to the cube, as in cube.assign(mine=...)."
         )
+    if empty := [dim for dim, length in cube.sizes.items() if not length]:
+        raise InputError(f"The cube is empty along {empty[0]}. Check what you selected there.")
     times = cube.indexes.get("time")
     ordered = times is not None and times.is_monotonic_increasing and times.is_unique
-    if not ordered or cube.time.values.dtype.kind != "M" or not cube.sizes["time"]:
+    if not ordered or cube.time.values.dtype.kind != "M":
         raise InputError("The cube's times must be UTC and increasing. Use cube.sortby('time').")
     for name in cube.variables:
         if not NAME.fullmatch(str(name)):
@@ -117,6 +140,16 @@ def _recordings(cube: xr.Dataset) -> Sequence[Recording]:
     if ORIGIN in cube.encoding:
         return cube.encoding[ORIGIN].deployment.catalog.recordings
     return stored_recordings(cube.encoding[STORE]) if STORE in cube.encoding else ()
+
+
+def _all_from(recordings: Sequence[Recording], layout: Layout, effort: NDArray[Any]) -> bool:
+    """Whether each row with audio shares some time with one of the recordings."""
+    length = max(1, round(layout.attributes.get("depam_row_seconds", 0) * 1e9))
+    unexplained = effort > 0
+    for span in spans_of(recordings):
+        first, stop = np.searchsorted(layout.times, [span.start - length, span.end])
+        unexplained[first:stop] = False
+    return not unexplained.any()
 
 
 def _is_read_by(folder: StoreFolder, cube: xr.Dataset) -> bool:

@@ -1,5 +1,6 @@
 """A store's files, on a disk or in a bucket. Each is replaced whole or not at all."""
 
+import errno
 import hashlib
 import os
 import re
@@ -10,20 +11,29 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from depam_dask.errors import StorageError
+from zarr.storage import FsspecStore, LocalStore
+
+from depam_dask.errors import InputError, StorageError
 from depam_dask.locations import is_url, open_filesystem, retrying, split_credentials
+from depam_dask.store.whole_files import WholeFiles
 
 Result = TypeVar("Result")
 
 TEMPORARY = re.compile(r".+\.[0-9a-f]{32}\.partial")
+# These write a file in place or not at all, or read through a cache that hides others' writes.
+_READ_ONLY = re.compile(r"(?i)\w*cache\w*::|(https?|s?ftp|ssh|smb|(web)?hdfs)://")
+_REMEDY = (
+    ". Check its space, permissions and connection, then give the same command again: "
+    "what is done is kept."
+)
 
 
 class StoreFolder:
     """Files by key, such as ``spl/c.0.0``. Failures are retried, then raise StorageError."""
 
     def __init__(self, path: Any, storage_options: Mapping[str, Any] | None = None) -> None:
-        (self.name,), self._options = split_credentials([os.fspath(path)], storage_options)
-        self.name = self.name.removeprefix("file://")
+        path = re.sub("^(file|local)://", "", os.fspath(path))
+        (self.name,), self._options = split_credentials([path], storage_options)
         self.local = not is_url(self.name)
         self._root = os.path.abspath(os.path.expanduser(self.name)) if self.local else self.name
 
@@ -45,10 +55,17 @@ class StoreFolder:
 
         return self._retrying(read, "reading", key)
 
-    def write(self, key: str, content: bytes) -> None:
+    def write(self, key: str, content: bytes, guard: Callable[[], None] = lambda: None) -> None:
+        """Replace a file, unless `guard` raises. It is asked again after whatever can stall."""
+
+        def replace(temporary: Path, path: Path) -> None:
+            guard()
+            os.replace(temporary, path)
+
         def write() -> None:
+            guard()
             if self.local:
-                self._write_beside(key, content, os.replace)
+                self._write_beside(key, content, replace)
             else:
                 self._remote("pipe_file", key, content)
 
@@ -60,13 +77,18 @@ class StoreFolder:
 
     def create(self, key: str, content: bytes) -> bool:
         """Write a file unless it exists; whether it was written."""
+        if _READ_ONLY.match(self.name):
+            raise InputError(
+                f"A store can't be written safely at {self.name}. Write it to a disk or straight "
+                "to a bucket, then copy it."
+            )
 
         def create() -> bool:
             with suppress(FileExistsError):
                 if self.local:
                     self._write_beside(key, content, _place_exclusively)
                 else:
-                    self._remote("pipe_file", key, content, mode="create")
+                    self._create_remote(key, content)
                 return True
             return False
 
@@ -79,15 +101,28 @@ class StoreFolder:
             try:
                 if self.local:
                     return os.listdir(self._path(key))
-                found = [path.rstrip("/") for path in self._remote("ls", key, detail=False)]
-                itself = self._filesystem(key)[1].rstrip("/")
-                return None if found == [itself] else [p.rpartition("/")[2] for p in found]
+                return list(self._remote_sizes(key))
             except FileNotFoundError:
                 return []
             except NotADirectoryError:
                 return None
 
         return self._retrying(names, "listing", key)
+
+    def filled(self, key: str) -> set[str]:
+        """The names of a folder's files that are not empty."""
+
+        def filled() -> set[str]:
+            found = set()
+            with suppress(FileNotFoundError, NotADirectoryError):
+                if not self.local:
+                    return {name for name, size in self._remote_sizes(key).items() if size != 0}
+                for name in os.listdir(folder := self._path(key)):
+                    with suppress(FileNotFoundError):  # a writer's temporary file, or a dead link
+                        found.update([name] if os.path.getsize(folder / name) else [])
+            return found
+
+        return self._retrying(filled, "listing", key)
 
     def remove(self, key: str) -> None:
         """Remove a file or a local folder, if it is there; a link, never what it points to."""
@@ -106,24 +141,46 @@ class StoreFolder:
 
     def zarr_store(self) -> Any:
         """The store for Zarr to read."""
-        from zarr.storage import FsspecStore, LocalStore
-
         if self.local:
-            return LocalStore(self._root, read_only=True)
+            return WholeFiles(LocalStore(self._root, read_only=True))
         filesystem, path = self._filesystem("")
-        return FsspecStore.from_mapper(filesystem.get_mapper(path), read_only=True)
+        if filesystem.async_impl:  # Zarr would copy it through JSON, which a session can't take
+            options = filesystem.storage_options | {"asynchronous": True}
+            filesystem = type(filesystem)(*filesystem.storage_args, **options)
+            return WholeFiles(FsspecStore(filesystem, read_only=True, path=path))
+        return WholeFiles(FsspecStore.from_mapper(filesystem.get_mapper(path), read_only=True))
 
     def _path(self, key: str) -> Path:
         return Path(self._root, key)
 
     def _filesystem(self, key: str) -> tuple[Any, str]:
         filesystem, root = open_filesystem(self._root, self._options)
-        filesystem.invalidate_cache()  # other processes write here too
         return filesystem, f"{root.rstrip('/')}/{key}".rstrip("/")
 
     def _remote(self, method: str, key: str, *arguments: Any, **keywords: Any) -> Any:
         filesystem, path = self._filesystem(key)
         return getattr(filesystem, method)(path, *arguments, **keywords)
+
+    def _remote_sizes(self, key: str) -> dict[str, int | None]:
+        filesystem, path = self._filesystem(key)
+        entries = filesystem.ls(path, detail=True)
+        if [(entry["name"], entry["type"]) for entry in entries] == [(path, "file")]:
+            raise NotADirectoryError(path)
+        # A folder made in a bucket's console is an object, and is listed in itself.
+        sizes = {entry["name"].rstrip("/"): entry.get("size") for entry in entries}
+        return {name.rpartition("/")[2]: size for name, size in sizes.items() if name != path}
+
+    def _create_remote(self, key: str, content: bytes) -> None:
+        # Look first: some S3 servers ignore the condition, and s3fs knows only Amazon's refusal.
+        with suppress(FileNotFoundError):
+            self._remote("cat_file", key)
+            raise FileExistsError(key)
+        try:
+            self._remote("pipe_file", key, content, mode="create")
+        except OSError as error:
+            if error.errno != errno.ENOSYS:
+                raise
+            self._remote("pipe_file", key, content)
 
     def _write_beside(self, key: str, content: bytes, place: Callable[[Path, Path], None]) -> None:
         path = self._path(key)
@@ -142,10 +199,7 @@ class StoreFolder:
         try:
             return retrying(action, f"{verb} {self.name.rstrip('/')}/{key}")
         except StorageError as error:
-            raise StorageError(
-                f"{error}. Check its space, permissions and connection, then give the same "
-                "command again: what is done is kept."
-            ) from None
+            raise StorageError(str(error).removesuffix(_REMEDY) + _REMEDY) from None
 
 
 def _place_exclusively(temporary: Path, path: Path) -> None:

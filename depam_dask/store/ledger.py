@@ -48,20 +48,19 @@ def read_recordings(folder: StoreFolder) -> tuple[list[Recording], bool] | None:
     if content is None:
         return None
     try:
-        document = json.loads(content)
-    except ValueError as error:
-        raise damaged(folder, error) from None
-    recordings = []
-    for entry in document["files"]:
-        entry["problems"] = tuple(entry["problems"])
-        entry["duty_cycle"] = tuple(Stretch(*stretch) for stretch in entry["duty_cycle"])
-        recordings.append(Recording(document["root"] + entry["name"], **entry))
-    return recordings, document["resumable"]
+        document, recordings = json.loads(content), []
+        for entry in document["files"]:
+            entry["problems"] = tuple(entry["problems"])
+            entry["duty_cycle"] = tuple(Stretch(*stretch) for stretch in entry["duty_cycle"])
+            recordings.append(Recording(document["root"] + entry["name"], **entry))
+        return recordings, document["resumable"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise damaged(folder, f"{CATALOG}: {error}") from None
 
 
-def damaged(folder: StoreFolder, error: Exception) -> InputError:
+def damaged(folder: StoreFolder, cause: str) -> InputError:
     return InputError(
-        f"{folder.name} is damaged ({error}). Copy it again, or make it anew with --overwrite."
+        f"{folder.name} is damaged ({cause}). Copy it again, or make it anew with --overwrite."
     )
 
 
@@ -92,4 +91,7 @@ def problems_by_name(recordings: Iterable[Recording]) -> dict[str, tuple[str, ..
 
 
 def _read_problems(folder: StoreFolder, key: str) -> list[Problem]:
-    return [Problem(*entry) for entry in json.loads(folder.read(key) or "[]")]
+    try:
+        return [Problem(*entry) for entry in json.loads(folder.read(key) or "[]")]
+    except (ValueError, TypeError) as error:
+        raise damaged(folder, f"{key}: {error}") from None

@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import zarr
 
-from depam_dask.errors import InputError
+from depam_dask.errors import InputError, StorageError
 from depam_dask.locations import retrying
+from depam_dask.quantities import counted
 from depam_dask.store.folder import TEMPORARY, StoreFolder
 from depam_dask.store.layout import FORMAT_VERSION, LEDGER, METADATA, Layout, encode_metadata
 from depam_dask.store.ledger import CATALOG, damaged
@@ -63,8 +65,10 @@ def read_arrays(folder: StoreFolder, *names: str) -> list[Any]:
 
     try:
         return retrying(read, f"reading {folder.name}")
+    except InputError:
+        raise
     except (RuntimeError, ValueError, KeyError) as error:
-        raise damaged(folder, error) from None
+        raise damaged(folder, f"{' or '.join(names)}: {error}") from None
 
 
 def write_layout(folder: StoreFolder, layout: Layout) -> None:
@@ -81,14 +85,21 @@ def set_attributes(folder: StoreFolder, **attributes: Any) -> None:
 
 
 def mark_finished(folder: StoreFolder, complete: bool, problems: Mapping[str, Any]) -> None:
+    """Record the end of a run. Effort has the last word on whether the store is `complete`."""
+    left = int(np.isnan(read_arrays(folder, "effort")[0]).sum()) if complete else 0
     first = dict(list(problems.items())[:_PROBLEMS_IN_ATTRIBUTES])
     set_attributes(
         folder,
-        depam_status="complete" if complete else "partial",
+        depam_status="complete" if complete and not left else "partial",
         depam_catalog=CATALOG,
         depam_problem_count=len(problems),
         depam_problems=json.dumps(first),
     )
+    if left:
+        raise StorageError(
+            f"{folder.name} lacks {counted(left, 'row')} that this run wrote: a stalled worker "
+            "wrote late, or files were removed. Give the same command again to finish it."
+        )
 
 
 def remove_store(folder: StoreFolder) -> None:

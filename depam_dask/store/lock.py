@@ -25,6 +25,10 @@ LOCK = f"{LEDGER}/lock"
 HEARTBEAT_SECONDS = 2.0
 SILENCE_SECONDS = 20.0  # without a heartbeat, after which a run elsewhere counts as dead
 _CLOCK_ERROR_SECONDS = 600
+_ATTEMPTS = 20
+
+# The tokens of this process's runs that have ended, whose locks the storage may have kept.
+_ended: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -49,24 +53,17 @@ class Guard:
 def locked(folder: StoreFolder, say: Callable[[str], None]) -> Iterator[Guard]:
     """Hold the store, or refuse if a live run does."""
     guard = Guard(folder, uuid.uuid4().hex)
-    while not folder.create(LOCK, _heartbeat(guard.token)):
-        holder = _holder(folder)
-        if holder and _alive(folder, holder, say):
-            raise InputError(
-                f"{folder.name} is in use by a live run ({_described(holder)}). "
-                "Wait for it to end or stop it; `depam status` shows how far it is."
-            )
-        if holder is not None and holder == _holder(folder):
-            folder.remove(LOCK)
-
     stop = threading.Event()
     beating = threading.Thread(target=_beat, args=(guard, stop), name="depam-lock", daemon=True)
-    beating.start()
     try:
+        _acquire(guard, say)
+        beating.start()
         yield guard
     finally:
         stop.set()
-        beating.join()
+        _ended.add(guard.token)
+        if beating.is_alive():
+            beating.join()
         with suppress(StorageError):
             if guard.holds():
                 folder.remove(LOCK)
@@ -83,12 +80,34 @@ def live_run(folder: StoreFolder) -> str | None:
     return _described(holder) if alive else None
 
 
+def _acquire(guard: Guard, say: Callable[[str], None]) -> None:
+    folder = guard.folder
+    for _ in range(_ATTEMPTS):
+        # A write whose answer was lost finds its own file when it is tried again.
+        if folder.create(LOCK, _heartbeat(guard.token)) or guard.holds():
+            return
+        holder = _holder(folder)
+        if holder and _alive(folder, holder, say):
+            raise InputError(
+                f"{folder.name} is in use by a live run ({_described(holder)}). "
+                "Wait for it to end or stop it; `depam status` shows how far it is."
+            )
+        if not holder:  # it may be half made, or not yet visible from this node
+            time.sleep(HEARTBEAT_SECONDS / 4)
+        if holder is not None and holder == _holder(folder):
+            folder.remove(LOCK)
+    raise StorageError(
+        f"{folder.name.rstrip('/')}/{LOCK} can be neither taken nor cleared. If no run is "
+        "writing the store, remove that file and give the same command again."
+    )
+
+
 def _beat(guard: Guard, stop: threading.Event) -> None:
     while not stop.wait(HEARTBEAT_SECONDS):
-        with suppress(StorageError):
+        with suppress(DepamError):
             if not guard.holds():
                 return
-            guard.folder.write(LOCK, _heartbeat(guard.token))
+            guard.folder.write(LOCK, _heartbeat(guard.token), guard)
 
 
 def _heartbeat(token: str) -> bytes:
@@ -116,13 +135,18 @@ def _holder(folder: StoreFolder) -> dict[str, Any] | None:
 
 
 def _alive_here(holder: dict[str, Any]) -> bool | None:
-    """Whether the holder's process runs; None if this machine can't tell."""
+    """Whether the holder's run goes on; None if only its heartbeat can tell."""
+    if holder["token"] in _ended:
+        return False
     if (holder["host"], holder["machine"]) != (socket.gethostname(), _machine()):
         return None
     try:
         process = psutil.Process(holder["pid"])
-        if process.status() == psutil.STATUS_ZOMBIE:
+        if (state := process.status()) == psutil.STATUS_ZOMBIE:
             return False
+        # A notebook outlives its run, and the lock that it failed to remove.
+        if time.time() - holder["time"] > SILENCE_SECONDS and state != psutil.STATUS_STOPPED:
+            return None
         # A start time that differs is another process, or a clock that was set.
         return True if abs(process.create_time() - holder["started"]) < 2 else None
     except psutil.NoSuchProcess:

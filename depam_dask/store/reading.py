@@ -7,17 +7,20 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from depam_dask.errors import warn
+from depam_dask.errors import InputError, warn
 from depam_dask.recordings.frame import catalog_frame
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.ledger import stored_recordings
 from depam_dask.store.lifecycle import read_metadata
+from depam_dask.store.losses import Losses, find_losses
 
 STORE = "depam_store"
 
 
 def open_store(store: Any, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
     """Open a store as a lazy cube. A partial one opens too, with a warning.
+
+    So does one that has lost files of levels: their rows count as not computed.
 
     Parameters
     ----------
@@ -26,7 +29,10 @@ def open_store(store: Any, storage_options: Mapping[str, Any] | None = None) -> 
         For fsspec, where `store` is a URL.
     """
     folder = StoreFolder(store, storage_options)
-    attributes = read_metadata(folder)["attributes"]
+    metadata = read_metadata(folder)
+    attributes, losses = metadata["attributes"], find_losses(folder, metadata)
+    if losses.coordinates:
+        raise InputError(losses.message(folder))
     if attributes.get("depam_status") == "partial":
         warn(
             f"{folder.name} is partial: rows whose effort is NaN are not computed yet. "
@@ -41,6 +47,9 @@ def open_store(store: Any, storage_options: Mapping[str, Any] | None = None) -> 
     token = uuid.uuid4().hex  # a store can change between two calls
     levels = cube.reset_coords(drop=True)
     cube = cube.assign(levels.chunk(chunks, name_prefix=f"read-{folder.identity()}-", token=token))
+    if lost := losses.message(folder):
+        warn(lost)
+        cube = _without(cube, losses)
     cube.encoding[STORE] = folder
     return cube
 
@@ -50,3 +59,15 @@ def read_catalog(store: Any, storage_options: Mapping[str, Any] | None = None) -
     folder = StoreFolder(store, storage_options)
     read_metadata(folder)
     return catalog_frame(stored_recordings(folder))
+
+
+def _without(cube: xr.Dataset, losses: Losses) -> xr.Dataset:
+    """Leave out a variable whose whole folder is gone, and undo the effort of other lost rows."""
+    gone = set(losses.descriptions) - {"effort"}
+    levels = {key: block for key, block in losses.levels.items() if key.split("/")[0] not in gone}
+    cube = cube.drop_vars({key.split("/")[0] for key in losses.levels} & gone)
+    if not levels:
+        return cube
+    lost = xr.Variable("time", Losses(losses.block_rows, levels).rows(cube.sizes["time"]))
+    effort = cube.effort.where(~lost).assign_attrs(cube.effort.attrs)
+    return cube.assign(effort=effort).assign_attrs(depam_status="partial")

@@ -15,8 +15,9 @@ from depam_dask.recordings.recording import Recording
 from depam_dask.recordings.timeline import SECOND, Timeline, duration_of
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.layout import Layout
-from depam_dask.store.ledger import read_recordings
+from depam_dask.store.ledger import damaged, read_recordings
 from depam_dask.store.lifecycle import read_arrays, read_metadata
+from depam_dask.store.losses import find_losses
 
 _START_OVER = "To start afresh, write to a new store, or add --overwrite."
 _NAMES_SHOWN = 5
@@ -31,7 +32,7 @@ class Resumption:
     done: NDArray[np.bool_]  # for each row of the new layout
     outdated: NDArray[np.intp]  # rows of the store to clear
     changed: list[str]  # names of the files that are computed again
-    grows: bool
+    grows: bool  # or has lost metadata or coordinates: either way, they are written again
 
 
 def with_known_lengths(catalog: Catalog, folder: StoreFolder) -> Catalog:
@@ -69,6 +70,9 @@ def plan_resumption(folder: StoreFolder, layout: Layout, deployment: Deployment)
     changed = [name for name in new if name in old and not _same_file(old[name], new[name])]
     touched = [*changed, *(name for name in new if name not in old)]
 
+    losses = find_losses(folder, metadata)
+    if lost := [key for key in losses.coordinates if key.startswith("time/")]:
+        raise damaged(folder, f"{lost[0]} is missing or empty")
     times, effort = read_arrays(folder, "time", "effort")
     timeline, common = deployment.timeline, _common_prefix(times, layout.times)
     stale = _rows_within(times, [old[name] for name in changed], timeline)
@@ -83,11 +87,13 @@ def plan_resumption(folder: StoreFolder, layout: Layout, deployment: Deployment)
             f"can only grow at its end, or be filled in where it has rows. {_START_OVER}"
         )
     stale[common:] = True
+    stale |= losses.rows(len(times))
     done = np.zeros(len(layout.times), bool)
     done[:common] = ~np.isnan(effort[:common]) & ~stale[:common]
 
     arrays = (metadata.get("consolidated_metadata") or {}).get("metadata", {})
     grows = not common == len(times) == len(layout.times)
+    grows |= bool(losses.coordinates or losses.descriptions)
     ours = {"time", *layout.variables, *layout.constants}
     if added := sorted(name for name in arrays.keys() - ours if "shape" in arrays[name] and grows):
         raise InputError(f"{folder.name} has had {added[0]} added, which can't grow. {_START_OVER}")

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from depam_dask.errors import warn
 from depam_dask.recordings.coverage import find_gaps
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.ledger import problems_by_name, stored_recordings
 from depam_dask.store.lifecycle import read_arrays, read_metadata
 from depam_dask.store.lock import live_run
+from depam_dask.store.losses import find_losses
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,17 @@ class Status:
 def status(store: Any, storage_options: Mapping[str, Any] | None = None) -> Status:
     """What ``depam status`` shows: share done, gaps, problem files, settings, any live run."""
     folder = StoreFolder(store, storage_options)
-    attributes = read_metadata(folder)["attributes"]
+    metadata = read_metadata(folder)
+    attributes, losses = metadata["attributes"], find_losses(folder, metadata)
     (effort,) = read_arrays(folder, "effort")
+    effort = np.where(losses.rows(len(effort)), np.nan, effort)
+    if lost := losses.message(folder):
+        warn(lost)
     recordings = stored_recordings(folder)
     overlap = attributes.get("depam_row_seconds", 1) / attributes.get("depam_row_step_seconds", 1)
     rows_done = int(np.count_nonzero(~np.isnan(effort)))
     return Status(
-        complete=attributes["depam_status"] == "complete" and rows_done == len(effort),
+        complete=attributes["depam_status"] == "complete" and rows_done == len(effort) and not lost,
         rows=len(effort),
         rows_done=rows_done,
         hours_done=float(np.nansum(effort)) / overlap / 3600,

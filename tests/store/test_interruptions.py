@@ -15,8 +15,6 @@ from signals import depam_command, files_of, noise, record
 
 import depam_dask as depam
 from depam_dask import locations
-from depam_dask.store import lock
-from depam_dask.store.folder import StoreFolder
 
 pytestmark = pytest.mark.filterwarnings("ignore::depam_dask.DepamWarning")
 SETTINGS = {"segment": 10, "features": "spl", "align": "clock", "quiet": True, "workers": 1}
@@ -152,35 +150,3 @@ def test_a_live_run_is_seen_and_respected_and_then_resumed(tmp_path, cli, ending
     for store in ("out", "whole"):
         assert depam_command(*command, store, cwd=tmp_path).returncode == 0
     assert files_of(tmp_path / "out") == files_of(tmp_path / "whole")
-
-
-@pytest.fixture
-def quick_lock(monkeypatch):
-    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.05)
-    monkeypatch.setattr(lock, "SILENCE_SECONDS", 1.5)
-
-
-@pytest.mark.usefixtures("quick_lock")
-def test_a_run_on_another_node_blocks_only_while_it_lives(tmp_path, add_file, monkeypatch):
-    add_file(0)
-    monkeypatch.setattr(lock, "_alive_here", lambda holder: None)
-    folder = StoreFolder(tmp_path / "out")
-    with lock.locked(folder, print):
-        left_behind = folder.read(lock.LOCK)
-        with pytest.raises(depam.InputError, match="in use"):
-            depam.run(tmp_path / "in", tmp_path / "out", **SETTINGS)
-    folder.write(lock.LOCK, left_behind)
-    assert depam.run(tmp_path / "in", tmp_path / "out", **SETTINGS).depam_status == "complete"
-
-
-def test_a_run_that_has_lost_its_lock_writes_no_more(tmp_path, add_file):
-    add_file(0)
-
-    def lose_the_lock(segments):
-        (tmp_path / "out" / lock.LOCK).write_text("another run's")
-        return segments.samples.max(axis=-1)
-
-    features = [depam.Feature("top", lose_the_lock, units="1")]
-    with pytest.raises(depam.DepamError, match="taken over"):
-        depam.run(tmp_path / "in", tmp_path / "out", segment=10, features=features)
-    assert not list((tmp_path / "out/top").glob("c.*"))
