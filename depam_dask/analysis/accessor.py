@@ -102,7 +102,7 @@ class DepamAccessor(Plots):
         xarray.DataArray
             The `percentiles` at 100 − `n`, along `exceedance`: "L5", "L50", "L95".
         """
-        levels = self.percentiles(variable, (100 - np.asarray(n)).tolist())
+        levels = self.percentiles(variable, (100 - distribution.as_percents(n)).tolist())
         return levels.swap_dims(percentile="exceedance") if np.ndim(n) else levels
 
     def spd(

@@ -8,7 +8,14 @@ import xarray as xr
 
 from depam_dask.analysis import cube as cubes
 from depam_dask.analysis.grouping import Labels, reduce_groups
-from depam_dask.analysis.periods import Period, Zone, nominal_seconds, period_edges, wall_clock
+from depam_dask.analysis.periods import (
+    Period,
+    Zone,
+    nominal_seconds,
+    period_edges,
+    period_text,
+    wall_clock,
+)
 from depam_dask.dsp.levels import to_level
 from depam_dask.errors import InputError, warn
 
@@ -53,7 +60,11 @@ def average(
         attrs = {"long_name": f"start of the period on the clocks of {timezone}"}
         result.coords["local_time"] = ("time", wall_clock(edges[:-1], timezone).values, attrs)
     length = float(lengths[0]) if period is None else nominal_seconds(period)
-    result.attrs.pop("time_coverage_resolution", None)
+    for stale in ("start", "end", "duration", "resolution"):
+        result.attrs.pop(f"time_coverage_{stale}", None)
+    if "summary" in result.attrs:
+        over = "the whole time" if period is None else f"each {period_text(period)} ({timezone})"
+        result.attrs["summary"] += f" Then averaged over {over}."
     return result.assign_attrs(depam_row_seconds=length, depam_row_step_seconds=length)
 
 
@@ -99,6 +110,11 @@ def by_group(
                 raise
             warn(f"{error} It is left out.")
             continue
+        if aggregate == "mean" and cubes.units(values).startswith("dB re"):
+            warn(
+                f"{name!r} is a level, and its aggregate is 'mean': a mean of decibels, which is "
+                "below the mean in power. For that, set its attribute 'depam_aggregate' to 'power'."
+            )
         total, weight = _totals(values, weights, labels, count, aggregate)
         # The margin keeps a full period whose efforts add up a rounding error short.
         weight = weight.where((weight > 0) & (weight >= least_seconds * (1 - 1e-6)))

@@ -1,5 +1,6 @@
 """What the statistics need to know of a cube: its variables, its rows and their weights."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,10 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from depam_dask.errors import InputError, warn
+from depam_dask.measure.feature import AGGREGATES
 
 Times = NDArray[np.datetime64]
 
-AGGREGATES = ("power", "exposure", "max", "mean")
 BOOKKEEPING = ("effort", "coverage", "pending")
 SPECTRA = ("hmd", "psd", "tol")
 
@@ -20,22 +21,48 @@ SPECTRA = ("hmd", "psd", "tol")
 _LEAST_VALUES_PER_BLOCK = 2**19
 
 
-def check(cube: xr.Dataset) -> None:
-    """Refuse what is not a cube with rows, and warn of one whose run is unfinished."""
-    if "time" not in cube.dims or "effort" not in cube or cube.effort.dims != ("time",):
+def checked(cube: xr.Dataset) -> xr.Dataset:
+    """The cube with effort(time). Refuse what has no such rows, and warn of an unfinished run."""
+    if "time" not in cube.dims or "effort" not in cube or "time" not in cube.effort.dims:
         raise InputError(
             "This dataset needs a time dimension and effort(time), which weights its rows. "
             "Keep both when you select, as in cube[['tol', 'effort']].sel(time=slice(...))."
         )
+    cube = _with_one_effort_a_row(cube)
+    if "time_bounds" in cube:  # read back from a NetCDF export
+        ends = cube.time_bounds.transpose("time", ...).values[:, 1]
+        cube = cube.drop_vars("time_bounds")
+        if "coverage" in cube:
+            cube = cube.assign_coords(time_end=("time", ends))
     if not cube.sizes["time"]:
         raise InputError("The cube has no rows. Check the time range that you selected (UTC).")
     if cube.time.dtype.kind != "M" or not cube.indexes["time"].is_monotonic_increasing:
         raise InputError("The cube's times must be increasing dates. Use cube.sortby('time').")
+    if not (times := cube.indexes["time"]).is_unique:
+        raise InputError(
+            f"The cube has two rows at {times[times.duplicated()][0]}, which would count twice. "
+            "Join only cubes of different times, or use cube.drop_duplicates('time')."
+        )
     if is_partial(cube):
         warn(
             "The store is partial: rows that are not computed yet are left out of this result. "
             "Run the same `depam run` command again to finish it."
         )
+    return cube
+
+
+def _with_one_effort_a_row(cube: xr.Dataset) -> xr.Dataset:
+    """`where` and `concat` give their dimensions to every variable."""
+    extra = [dim for dim in cube.effort.dims if dim != "time"]
+    if several := [dim for dim in extra if cube.sizes[dim] != 1]:
+        raise InputError(
+            f"effort varies with {several[0]}, as it does after where() or concat(), and a row has "
+            f"one weight. Select one {several[0]}, or mask only the levels, as in "
+            "cube.assign(spl=cube.spl.where(...))."
+        )
+    accounts = [name for name in BOOKKEEPING if name in cube and extra]
+    first = dict.fromkeys(extra, 0)
+    return cube.assign({n: cube[n].isel(first, drop=True, missing_dims="ignore") for n in accounts})
 
 
 def is_partial(cube: xr.Dataset) -> bool:
@@ -59,7 +86,11 @@ def pick(cube: xr.Dataset, name: str) -> xr.DataArray:
             f"The cube has no variable {name!r} of numbers over time. "
             f"It has: {', '.join(measured(cube)) or 'none'}."
         )
-    return cube[name].transpose("time", ...)
+    values = cube[name].transpose("time", ...)
+    if values.dtype.kind == "b":
+        # A comparison keeps the attributes of the level that it was made from.
+        values.attrs = {"long_name": name, "units": "1", "depam_aggregate": "mean"}
+    return values
 
 
 def keep(cube: xr.Dataset, names: str | Iterable[str]) -> xr.Dataset:
@@ -83,9 +114,10 @@ def units(values: xr.DataArray) -> str:
 
 
 def is_level(values: xr.DataArray) -> bool:
-    """Whether a variable is in decibels."""
-    declared = values.attrs.get("depam_aggregate") in ("power", "exposure")
-    return declared or units(values).lower().startswith(("db", "decibel"))
+    """Whether a variable is in decibels: by its units, or with none, by how its rows combine."""
+    if units(values):
+        return bool(re.search(r"\bdb(?!ar)|decibel", units(values), re.I))
+    return values.attrs.get("depam_aggregate") in ("power", "exposure")
 
 
 def is_uncalibrated(cube: xr.Dataset) -> bool:
@@ -96,6 +128,11 @@ def is_uncalibrated(cube: xr.Dataset) -> bool:
 def aggregate_of(values: xr.DataArray) -> str:
     """How a variable's rows combine: as it declares, or else as its units imply."""
     declared = values.attrs.get("depam_aggregate")
+    if declared in ("power", "exposure") and not is_level(values):
+        raise InputError(
+            f"{values.name!r} is in {units(values)}, not dB, yet its attribute 'depam_aggregate' "
+            f"is {declared!r}, as if it were a level. Set that to 'mean' or 'max'."
+        )
     if declared in AGGREGATES:
         return declared
     if declared is None and is_level(values):
@@ -106,6 +143,14 @@ def aggregate_of(values: xr.DataArray) -> str:
     raise InputError(
         f"It is not known how to average {values.name!r}. Set its attribute 'depam_aggregate' to "
         f"one of {', '.join(AGGREGATES)} (a level in dB is 'power')."
+    )
+
+
+def not_a_level(value: float) -> InputError:
+    """The error for a value that no level has, in a variable that is labelled as one."""
+    return InputError(
+        f"{value:g} dB is not a level. If it marks missing data, make it NaN. If the variable is "
+        "not in dB, correct its attributes 'units' and 'depam_aggregate'."
     )
 
 
@@ -140,12 +185,31 @@ def own_share(cube: xr.Dataset) -> float:
 
 def seconds(cube: xr.Dataset) -> xr.DataArray:
     """The seconds of audio that each row adds, which is its weight."""
-    return cube.effort.astype(float).fillna(0.0) * own_share(cube)
+    effort = cube.effort.astype(float).fillna(0.0)
+    if "coverage" not in cube:  # the rows of an average may differ in length
+        longest = float(cube.attrs.get("depam_row_seconds", row_step(cube)))
+        effort = xr.apply_ufunc(
+            _within, effort, longest, dask="parallelized", output_dtypes=[float]
+        )
+    return effort * own_share(cube)
+
+
+def _within(effort: NDArray[np.float64], longest: float) -> NDArray[np.float64]:
+    if (wrong := effort[(effort < 0) | (effort > longest * 1.001)]).size:
+        raise InputError(
+            f"A row of {longest:g} s can't have an effort of {wrong[0]:g} s. Do arithmetic on the "
+            "levels alone, as in cube.assign(spl=cube.spl + 3), and join only cubes whose rows "
+            "are of one length."
+        )
+    return effort
 
 
 def pending_seconds(cube: xr.Dataset) -> xr.DataArray:
     """The seconds of each row that are not computed yet."""
-    return cube.pending if "pending" in cube else cube.effort.isnull() * row_step(cube)
+    if "pending" in cube:
+        return cube.pending
+    # In a finished cube, NaN is what the user has masked.
+    return cube.effort.isnull() * (row_step(cube) if is_partial(cube) else 0.0)
 
 
 def as_blocks(values: xr.DataArray, weights: xr.DataArray) -> tuple[da.Array, da.Array]:

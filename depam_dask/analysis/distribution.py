@@ -22,9 +22,7 @@ _LEAST_ROWS_PER_HISTOGRAM = 1024
 
 def percentiles(cube: xr.Dataset, variable: str, q: float | Sequence[float]) -> xr.DataArray:
     """The values not exceeded for `q` % of the time. See `DepamAccessor.percentiles`."""
-    percents = np.atleast_1d(np.asarray(q, dtype=float))
-    if percents.ndim > 1 or not percents.size or not np.all((percents >= 0) & (percents <= 100)):
-        raise InputError("Percentiles are numbers from 0 to 100, such as [5, 50, 95].")
+    percents = np.atleast_1d(as_percents(q))
     values = cubes.pick(cube, variable)
     data, weights = cubes.as_blocks(values, cubes.seconds(cube))
     exact = values.size <= MOST_SORTED_VALUES or not cubes.is_level(values)
@@ -38,6 +36,15 @@ def percentiles(cube: xr.Dataset, variable: str, q: float | Sequence[float]) -> 
     result.coords["exceedance"] = ("percentile", [f"L{100 - p:g}" for p in percents])
     result.attrs = {**values.attrs, "depam_error_bound": 0.0 if exact else 0.5 / CLASSES_PER_DB}
     return result if np.ndim(q) else result.isel(percentile=0)
+
+
+def as_percents(given: float | Sequence[float]) -> Floats:
+    """One number from 0 to 100, or a list of them."""
+    percents = np.asarray(given)
+    numbers = percents.dtype.kind in "iuf" and percents.ndim < 2 and percents.size
+    if not numbers or not np.all((percents >= 0) & (percents <= 100)):
+        raise InputError(f"Give percents as numbers from 0 to 100, like [5, 95], not {given!r}.")
+    return percents.astype(float)
 
 
 def spd(
@@ -79,7 +86,7 @@ def _by_sorting(data: da.Array, weights: da.Array, shares: Floats) -> da.Array:
         *(data.rechunk(whole_time, block_size_limit=limit, method="tasks"), axes),
         *(weights.rechunk(-1, method="tasks"), (0,)),
         adjust_chunks={0: len(shares)},
-        meta=data._meta,
+        meta=np.empty((0,) * data.ndim, data.dtype),
     )
 
 

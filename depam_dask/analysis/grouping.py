@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from depam_dask.analysis.cube import joined
+from depam_dask.analysis.cube import joined, not_a_level
 from depam_dask.dsp.bands import Floats
 
 Labels = NDArray[np.intp]
@@ -27,16 +27,17 @@ def reduce_groups(
     """
     if aggregate in ("power", "exposure"):
         # A task of its own, so that averages computed together share it.
-        data = da.map_blocks(_to_power, data, meta=data._meta)
+        data = da.map_blocks(_to_power, data, meta=np.empty((0,) * data.ndim, data.dtype))
     axes = tuple(range(data.ndim))
     kept = _labels_by_block(labels, data.chunks[0])
+    meta = np.empty((0,) * (data.ndim + 1))
     parts = da.blockwise(
         partial(_reduce_block, aggregate=aggregate),
         (*axes, data.ndim),
         *(data, axes, weights, (0,), da.from_array(labels, data.chunks[:1]), (0,)),
         new_axes={data.ndim: 2},
         adjust_chunks={0: tuple(map(len, kept))},
-        meta=np.empty((0,) * (data.ndim + 1)),
+        meta=meta,
     )
     while not np.all(np.diff(labels := np.concatenate(kept)) > 0):
         chunks = _gathering_chunks(labels, parts.chunks[0])
@@ -47,7 +48,7 @@ def reduce_groups(
             *(parts.rechunk({0: chunks}, method="tasks"), (*axes, data.ndim)),
             *(da.from_array(labels, (chunks,)), (0,)),
             adjust_chunks={0: tuple(map(len, kept))},
-            meta=parts._meta,
+            meta=meta,
         )
     # Fewer and larger blocks for the steps that follow, yet each from a bounded stretch of input.
     parts = joined(parts, _FAN_IN * max(parts.chunks[0]) if _is_small(parts) else 1)
@@ -61,7 +62,11 @@ def _is_small(parts: da.Array) -> bool:
 def _to_power(levels: Floats) -> Floats:
     """`to_power` through exp, which is twice as fast; this is most of the cost of a mean."""
     power = levels * _NEPERS_PER_DECIBEL
-    return np.exp(power, out=power)
+    try:
+        with np.errstate(over="raise"):
+            return np.exp(power, out=power)
+    except FloatingPointError:
+        raise not_a_level(np.nanmax(levels)) from None
 
 
 def _labels_by_block(labels: Labels, chunks: tuple[int, ...]) -> list[Labels]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from depam_dask.analysis.cube import not_a_level
 from depam_dask.dsp.bands import Floats
-from depam_dask.errors import InputError
 
 CLASSES_PER_DB = 10
 
@@ -88,7 +88,7 @@ def _count(levels: Floats, weights: Floats) -> _Strip:
         classes[~counted] = low
         seconds *= counted.ravel()
     if (extreme := max(low, high, key=abs) / CLASSES_PER_DB) ** 2 > _LARGEST_LEVEL**2:
-        raise InputError(f"{extreme:g} dB is not a level. If it marks missing data, make it NaN.")
+        raise not_a_level(extreme)
     count = int(high - low) + 1
     cells = classes.astype(np.intp, order="C")
     cells += np.arange(width) * count - int(low)

@@ -9,6 +9,7 @@ import pandas as pd
 from depam_dask.analysis.cube import Times
 from depam_dask.errors import InputError
 from depam_dask.parsing.times import parse_zone
+from depam_dask.quantities import duration
 
 Period = str | float | timedelta
 Zone = str | tzinfo
@@ -62,6 +63,11 @@ def nominal_seconds(period: Period) -> float:
     step = _parse(period)
     start = pd.Timestamp("2001-01-01") + step
     return ((start + step) - start).total_seconds()
+
+
+def period_text(period: Period) -> str:
+    """The period as it was named, or else its length."""
+    return period if isinstance(period, str) else duration(nominal_seconds(period))
 
 
 def _parse(period: Period) -> pd.Timedelta | pd.DateOffset:

@@ -163,5 +163,4 @@ class Plots:
         return ax
 
     def _checked(self) -> xr.Dataset:
-        cubes.check(self._cube)
-        return self._cube
+        return cubes.checked(self._cube)

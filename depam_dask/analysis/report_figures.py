@@ -17,10 +17,12 @@ from depam_dask.analysis.averages import average
 from depam_dask.analysis.distribution import percentiles
 from depam_dask.analysis.plots import series, spectra
 from depam_dask.analysis.third_octaves import msfd_bands
+from depam_dask.errors import InputError
 
 _INCHES, _DPI = (10, 4), 140
 _PIXELS = (1100, 460)  # what the labels and the colour bar leave of a figure
 _MOST_THREADS = 4  # each holds a block, so this bounds the memory
+_SHOWN_OTHERWISE = (*cubes.SPECTRA, "spl", "band_spl", "clipped")
 TABLE_PERCENTS = (5, 25, 50, 75, 95)
 
 
@@ -49,12 +51,17 @@ def channel_parts(cube: xr.Dataset, zone: str) -> dict[str, Part]:
             spectra.spd_summary(cube, name, spectra.SPD_PERCENTS, 1),
             partial(spectra.draw_spd, name=name),
         )
-    if "tol" in cube or ("hmd" in cube and cube.hmd_band_upper.max() > 12):
+    if ("tol" in cube and cube.tol.ndim == 2) or (
+        "tol" not in cube and name == "hmd" and cube.hmd_band_upper.max() > 12
+    ):
         parts["Third-octave levels"] = Part(spectra.boxes_summary(cube), spectra.draw_boxes)
     over_time = {"Broadband level": (cube, "spl"), "Your bands": (cube, "band_spl")}
     if (bands := msfd_bands(cube)) is not None:
         over_time["The 63 and 125 Hz bands"] = (bands, "tol")
         parts["months"] = Part(average(bands, "month", timezone=zone))
+    for name in cubes.measured(cube):
+        if name not in _SHOWN_OTHERWISE and _can_be_averaged(cubes.pick(cube, name)):
+            over_time[f"{name} over time"] = (cube, name)
     for title, (levels, name) in over_time.items():
         if name in levels and levels[name].size <= series.MOST_LINES * cube.sizes["time"]:
             parts[title] = Part(
@@ -73,6 +80,13 @@ def channel_parts(cube: xr.Dataset, zone: str) -> dict[str, Part]:
     if "clipped" in cube:
         parts["clipping"] = Part(xr.Dataset({"rows": (cube.clipped > 0).sum()}))
     return parts
+
+
+def _can_be_averaged(values: xr.DataArray) -> bool:
+    try:
+        return bool(cubes.aggregate_of(values))
+    except InputError:
+        return False
 
 
 def compute_together(parts: dict[Any, Part]) -> dict[Any, Part]:

@@ -37,12 +37,16 @@ def open_source(
 ) -> Source:
     """Open a store, or take a cube, and select the rows that start in ``[start, end)``."""
     parse_zone(timezone)
+    if isinstance(store, xr.DataArray):
+        raise InputError(f"Give a cube with its effort, as in cube[[{store.name!r}, 'effort']].")
     if isinstance(store, xr.Dataset):
         cube, location, name = store, None, "cube"
     else:
         cube, location = open_store(store, storage_options), os.fspath(store)
         name = redact(location).replace(os.sep, "/").rstrip("/").rpartition("/")[2]
-    cubes.check(cube.assign_attrs(depam_status=None))
+    # Whether it is partial is told below, of the rows that are selected.
+    attrs, cube = cube.attrs, cubes.checked(cube.assign_attrs(depam_status=None))
+    cube.attrs = attrs
     if "channel" in cube.coords and "channel" not in cube.dims:
         levels = cube[cubes.measured(cube)].expand_dims("channel")
         cube = cube.drop_vars([*levels.data_vars, "channel"]).assign(levels)

@@ -20,10 +20,11 @@ _PER_CHANNEL_SETTINGS = ("sensitivity", "gain", "peak_voltage", "end_to_end")
 
 def read_config(path: str, storage_options: Any = None) -> dict[str, Any]:
     """The file's settings by keyword. Paths in it are relative to the file."""
+    text = read_text(path, storage_options)
+    if not text.strip():
+        raise InputError(f"{redact(path)} is empty. Put settings in it, or leave out --config.")
     try:
-        document = tomllib.loads(
-            _NO_BREAK_SPACE.sub(_plain_space, read_text(path, storage_options))
-        )
+        document = tomllib.loads(_NO_BREAK_SPACE.sub(_plain_space, text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{redact(path)} is not valid TOML: {error}. Write one setting a line, such as "

@@ -213,3 +213,8 @@ def test_bad_attributes(tmp_path, text, message):
     (path := tmp_path / "a.yaml").write_text(text)
     with pytest.raises(InputError, match=f"a.yaml.*{message}"):
         read_attributes(path)
+
+
+def test_attributes_pasted_from_a_page(tmp_path):
+    (path := tmp_path / "site.yaml").write_text("title:\xa0A\npsd:\n\xa0\xa0comment: B\n", "utf-8")
+    assert read_attributes(path) == {"global": {"title": "A"}, "psd": {"comment": "B"}}

@@ -60,6 +60,29 @@ def test_spectrogram_is_reduced_in_power_and_gaps_are_blank(ax):
     assert ax.get_yscale() == "log"
 
 
+def test_absent_bands_are_blank(cube, ax):
+    bands = cube.sel(channel=0).sel(tol_band=[63, 80, 250], method="nearest")
+    bands.depam.plot_spectrogram("tol", ax=ax)
+    mesh = ax.collections[0]
+    np.testing.assert_allclose(mesh.get_coordinates()[:, 0, 1], [56.2, 70.8, 89.1, 224, 282], 1e-3)
+    assert mesh.get_array().mask.all(axis=1).tolist() == [False, False, True, False]
+
+
+def test_steady_levels_are_shown_whole_and_in_the_style_asked_for(ax):
+    cube_of([150.01, 150.02]).depam.plot_series(ax=ax, lw=3)
+    ax.figure.draw_without_rendering()
+    assert all(label.get_text().startswith("150.0") for label in ax.get_yticklabels())
+    assert ax.lines[0].get_linewidth() == 3
+
+
+def test_the_colour_bar_s_label_fits_a_low_figure(cube):
+    ax = Figure((6, 2.5), layout="constrained").subplots()
+    cube.sel(channel=0).depam.plot_spectrogram(ax=ax)
+    ax.figure.draw_without_rendering()
+    label = ax.figure.axes[1].yaxis.label.get_window_extent()
+    assert 0 <= label.y0 < label.y1 <= ax.figure.bbox.height
+
+
 def test_absent_rows_break_the_line(ax):
     times = np.datetime64("2024-01-01") + np.array([0, 60, 600, 661], "timedelta64[s]")
     cube_of([1, 2, 3, 4], times=times).depam.plot_series(ax=ax)

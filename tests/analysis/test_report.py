@@ -20,14 +20,16 @@ def test_report_in_a_browser(store, command, tmp_path):
         page.on("console", lambda message: complaints.append(message.text))
         page.goto(path.as_uri())
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert widths == [1400] * 8
+        assert widths == [1400] * 12
         assert [url for url in fetched if not url.startswith("data:")] == [path.as_uri()]
         assert not complaints
         assert page.inner_text("h1") == title
         assert "<img src=x onerror=alert(1)>&amp;_2024" in page.inner_text(".problems")
         # White noise of −20 dB re full scale, and 170 dB end to end.
         assert page.locator(".broadband td").first.inner_text() == "150.0"
-        assert all(text in page.inner_text("body") for text in ("hann", "170", "Clipping"))
+        assert all(
+            text in page.inner_text("body") for text in ("hann", "170", "Clipping", "peak over")
+        )
     assert "--overwrite" in command("report", store, "-o", path).stderr
 
 
@@ -40,7 +42,9 @@ def test_each_block_is_read_once_and_a_partial_cube_is_called_so(partial_cube, t
 
     cube = partial_cube[["hmd", "spl", "effort"]].isel(hmd_band=slice(150)).chunk(time=200)
     for name in ("hmd", "spl"):
-        cube[name].data = cube[name].data.map_blocks(count, name, meta=cube[name].data._meta)
+        cube[name].data = cube[name].data.map_blocks(
+            count, name, meta=np.empty((0,) * cube[name].ndim, "f4")
+        )
     with pytest.warns(depam.DepamWarning, match="partial"):
         page = depam.report(cube, tmp_path / "report.html").read_text("utf-8")
     assert list(reads.values()) == [1] * 6

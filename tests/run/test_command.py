@@ -104,6 +104,7 @@ def test_flags_beat_the_file_which_beats_the_preset(audio, tmp_path, cli):
     ("text", "cause"),
     [
         ("windw = 3", "Did you mean window"),
+        ("\n", "is empty"),
         ("window = ", "not valid TOML"),
         ("keep_dc = 'no'", "true or false"),
     ],

@@ -46,7 +46,7 @@ def read_attributes(given: Any) -> Attributes:
 
 def _load(text: str, source: str) -> dict[str, Any]:
     try:
-        root = yaml.compose(text.expandtabs(4), yaml.SafeLoader)
+        root = yaml.compose(text.replace("\N{NO-BREAK SPACE}", " ").expandtabs(4), yaml.SafeLoader)
     except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(

@@ -14,6 +14,8 @@ from depam_dask.dsp.levels import to_power
 from depam_dask.errors import InputError, warn
 
 _FEATUREENGINE_NAMES = {"psd": "welch", "spl": "spl", "tol": "tol"}
+_AXES = {"psd": "frequency", "tol": "tol_band", "hmd": "hmd_band", "band_spl": "band"}
+_AXES |= {"sel_weighted": "hearing_group"}
 # Plain letters survive whichever encoding a spreadsheet assumes.
 _PLAIN_UNITS = str.maketrans({"µ": "u", "μ": "u", "²": "^2", "·": " "})
 
@@ -87,7 +89,10 @@ def _by_channel(values: xr.DataArray, channels: int) -> np.ndarray:
 def _column_names(values: xr.DataArray) -> list[str]:
     units = cubes.units(values).translate(_PLAIN_UNITS)
     suffix = f" [{units}]" if units not in ("", "1") else ""
-    labels = [_labels(values, str(dim)) for dim in values.dims if dim not in ("time", "channel")]
+    # A band that was selected alone is no longer a dimension, and its column must still name it.
+    axis = _AXES.get(str(values.name))
+    dims = [*values.dims, *[axis] * (axis in values.coords and axis not in values.dims)]
+    labels = [_labels(values, str(dim)) for dim in dims if dim not in ("time", "channel")]
     names = ["_".join([str(values.name), *parts]) + suffix for parts in product(*labels)]
     # A spreadsheet would run a cell that starts like a formula.
     return [f"'{name}" if name.lstrip().startswith(tuple("=+-@")) else name for name in names]
@@ -95,9 +100,9 @@ def _column_names(values: xr.DataArray) -> list[str]:
 
 def _labels(values: xr.DataArray, dim: str) -> list[str]:
     if dim == "band" and "band_lower" in values.coords:
-        edges = zip(values.band_lower.values, values.band_upper.values, strict=True)
+        edges = zip(*np.atleast_1d(values.band_lower, values.band_upper), strict=True)
         return [f"{lower:.8g}-{upper:.8g}Hz" for lower, upper in edges]
-    labels = values.coords.get(f"{dim}_nominal", values[dim]).values
+    labels = np.atleast_1d(values.coords.get(f"{dim}_nominal", values[dim]).values)
     if labels.dtype.kind != "f":
         return list(map(str, labels))
     return [f"{label:.8g}{cubes.units(values[dim]).translate(_PLAIN_UNITS)}" for label in labels]

@@ -20,6 +20,7 @@ _SHORT_NAMES = {
 }
 # What is left of the axes' width beside a colour bar, with a margin for the labels.
 _PICTURE_SHARE = 0.85
+_LETTERS_PER_INCH = 14
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -47,17 +48,24 @@ def one_channel(cube: xr.Dataset) -> xr.Dataset:
     return cube.squeeze("channel") if "channel" in cube.dims else cube
 
 
-def quantity(values: xr.DataArray) -> str:
-    """The label of an axis or a colour bar: the quantity and its units."""
+def quantity(values: xr.DataArray, ax: Axes) -> str:
+    """The label of the y axis or the colour bar of `ax`: the quantity and its units."""
     name = _SHORT_NAMES.get(str(values.name)) or str(values.attrs.get("long_name", values.name))
     units = "" if cubes.units(values) in ("", "1") else f"({cubes.units(values)})"
-    space = "\n" if len(name + units) > 42 else " "
+    fitting = _LETTERS_PER_INCH * ax.bbox.height / ax.figure.dpi
+    space = "\n" if len(name + units) > fitting else " "
     return as_text(f"{name[:1].upper()}{name[1:]}{space}{units}".strip())
 
 
 def as_text(label: str) -> str:
     """A label that Matplotlib will not read as mathematics."""
     return label.replace("$", r"\$")
+
+
+def no_offset(ax: Axes) -> None:
+    """Have y read 150.02 dB, not 0.02 with "+1.5e2" in a corner."""
+    if isinstance(formatter := ax.yaxis.get_major_formatter(), ticker.ScalarFormatter):
+        formatter.set_useOffset(False)
 
 
 def note(ax: Axes, text: str) -> None:
@@ -101,6 +109,7 @@ def colour_mesh(ax: Axes, x: Any, y: Any, values: Floats, label: str, **style: A
         values = np.where(np.isneginf(values), style["vmin"] - 1000, values)
     mesh = ax.pcolormesh(x, y, np.ma.masked_invalid(values), **{"rasterized": True, **style})
     bar = ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.015, fraction=0.06, extend=extend)
+    no_offset(bar.ax)
     if not finite.size:
         bar.set_ticks([])
     say_if_empty(ax, finite)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from depam_dask.analysis import cube as cubes
 from depam_dask.analysis.averages import average
-from depam_dask.analysis.periods import Period, Zone, nominal_seconds
+from depam_dask.analysis.periods import Period, Zone, period_text
 from depam_dask.analysis.plots.axes import note, time_axis
 from depam_dask.dsp.bands import Floats
 from depam_dask.quantities import duration
@@ -32,8 +32,7 @@ def to_columns(cube: xr.Dataset, most: int, zone: Zone, period: Period | None = 
         return cube.assign(coverage=(cubes.seconds(cube) / cubes.row_step(cube)).clip(max=1))
     if period is None:
         period = _round_length(span / most, cubes.row_step(cube))
-    text = period if isinstance(period, str) else duration(nominal_seconds(period))
-    return average(cube, period, timezone=zone).assign_attrs(depam_period=text)
+    return average(cube, period, timezone=zone).assign_attrs(depam_period=period_text(period))
 
 
 def with_gaps(columns: xr.Dataset, values: xr.DataArray) -> tuple[cubes.Times, Floats]:

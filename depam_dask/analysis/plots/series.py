@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import dates
+from matplotlib import cbook, dates
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from depam_dask.analysis import cube as cubes
 from depam_dask.analysis.averages import by_group, require_rows_within
@@ -33,7 +34,7 @@ def series_summary(
 
 def draw_series(ax: Axes, summary: xr.Dataset, name: str, zone: Zone, **style: Any) -> None:
     """Draw a `series_summary`: a line for each channel and band, broken at the gaps."""
-    values = cubes.pick(summary, name)
+    values, style = cubes.pick(summary, name), cbook.normalize_kwargs(style, Line2D)
     for index in np.ndindex(values.shape[1:]):
         line = values.isel(dict(zip(values.dims[1:], index, strict=True)))
         label = _label(line, with_channel=values.sizes.get("channel", 1) > 1)
@@ -50,7 +51,8 @@ def draw_series(ax: Axes, summary: xr.Dataset, name: str, zone: Zone, **style: A
         ax.plot(edges[:-1] + np.diff(edges) / 2, levels, markevery=marked, **defaults | style)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", ncols=5, loc="best")
-    ax.set_ylabel(axes.quantity(values))
+    ax.set_ylabel(axes.quantity(values, ax))
+    axes.no_offset(ax)
     ax.grid(color="0.9")
     axes.say_if_empty(ax, values)
     finish_time_plot(ax, summary, name, zone)
@@ -76,7 +78,7 @@ def draw_day_hour(ax: Axes, summary: xr.Dataset, name: str, zone: Zone, **style:
     days = np.append(summary.day, summary.day.values[-1] + np.timedelta64(1, "D"))
     hours, values = np.arange(25), summary[name].squeeze()
     axes.colour_mesh(
-        ax, days, hours, values.values.reshape(-1, 24).T, axes.quantity(values), **style
+        ax, days, hours, values.values.reshape(-1, 24).T, axes.quantity(values, ax), **style
     )
     notes = [_label(values, with_channel=False), "one value per hour"]
     if "pending" in summary and summary.pending.any():

@@ -45,8 +45,8 @@ def spectrogram_summary(
 def draw_spectrogram(ax: Axes, summary: xr.Dataset, name: str, zone: Zone, **style: Any) -> None:
     """Draw a `spectrogram_summary`."""
     times, levels = with_gaps(summary, summary[name])
-    edges = np.append(summary.lower, summary.upper[-1])
-    colour_mesh(ax, times, edges, levels.T, quantity(summary[name]), **style)
+    edges, levels = _with_holes(summary.lower.values, summary.upper.values, levels)
+    colour_mesh(ax, times, edges, levels.T, quantity(summary[name], ax), **style)
     frequency_axis(ax, "y", edges[0], edges[-1])
     finish_time_plot(ax, summary, name, zone)
 
@@ -68,8 +68,8 @@ def draw_spd(ax: Axes, summary: xr.Dataset, name: str, **style: Any) -> None:
     """Draw an `spd_summary`."""
     dim, bands, shown = _bands(summary[name])
     summary = summary.isel({dim: shown})
-    edges, centres = np.append(bands.lower[shown], bands.upper[-1]), bands.centre[shown]
-    density = summary.spd.transpose("level", dim).values
+    centres, density = bands.centre[shown], summary.spd.transpose("level", dim).values
+    edges, density = _with_holes(bands.lower[shown], bands.upper[shown], density)
     half_step = float(summary.level[1] - summary.level[0]) / 2
     levels = np.append(summary.level - half_step, summary.level[-1] + half_step)
     density = np.where(density > 0, density, np.nan)
@@ -94,7 +94,7 @@ def draw_spd(ax: Axes, summary: xr.Dataset, name: str, **style: Any) -> None:
     drawn = np.append(summary.percentiles, summary[name])
     if (drawn := drawn[np.isfinite(drawn)]).size:
         ax.set_ylim(drawn.min() - 6, drawn.max() + 6)
-    ax.set_ylabel(quantity(summary[name]))
+    ax.set_ylabel(quantity(summary[name], ax))
     _legend_above(ax, len(summary.percentile) + 1)
 
 
@@ -126,7 +126,7 @@ def draw_boxes(ax: Axes, summary: xr.Dataset) -> None:
     ax.plot(positions, summary.tol, "D", color=_MEAN_COLOUR, markersize=3.5, zorder=3)
     names = [f"{f:g}" if f < 1000 else f"{f / 1000:g}k" for f in nominal_centres(bands.centre)]
     ax.set_xticks(positions, names, rotation=90 if len(names) > 16 else 0)
-    ax.set(xlabel="Third-octave band (Hz)", ylabel=quantity(summary.tol))
+    ax.set(xlabel="Third-octave band (Hz)", ylabel=quantity(summary.tol, ax))
     ax.set_xlim(-0.7, len(lines) - 0.3)
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
@@ -136,7 +136,16 @@ def draw_boxes(ax: Axes, summary: xr.Dataset) -> None:
 
 def _spread(cube: xr.Dataset, name: str, percents: Sequence[float]) -> xr.Dataset:
     mean = average(cube, None)[name].isel(time=0, drop=True)
-    return xr.Dataset({name: mean, "percentiles": percentiles(cube, name, list(percents))})
+    return xr.Dataset(
+        {name: mean, "percentiles": percentiles(cube, name, np.ravel(percents).tolist())}
+    )
+
+
+def _with_holes(lower: Floats, upper: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The edges of the bands and their values, with a NaN band wherever bands are absent."""
+    after_hole = np.flatnonzero(lower[1:] > upper[:-1] * (1 + 1e-9)) + 1
+    edges = np.insert(np.append(lower, upper[-1]), after_hole, upper[after_hole - 1])
+    return edges, np.insert(values, after_hole, np.nan, axis=-1)
 
 
 def _legend_above(ax: Axes, entries: int) -> None:
