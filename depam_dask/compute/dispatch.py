@@ -48,11 +48,12 @@ class Dispatcher:
         self._writing: dict[Any, int] = {}
         self._blocks: dict[int, _Block] = {}
         self._block_rows = self.write_block.sharding.rows
-        self._threads = max(1, self.workers.threads())
+        self._threads = 1
         self._any_written = False
 
     def run(self, to_do: NDArray[np.bool_], samples: NDArray[np.floating]) -> None:
         """Compute the rows of `to_do`, each of which holds so many `samples`."""
+        self._threads = max(1, self.workers.threads())
         cutter = Cutter(
             *(to_do, samples, self._block_rows),
             size=lambda: self.workers.task_samples(self._threads),

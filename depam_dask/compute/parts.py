@@ -49,7 +49,10 @@ class Cutter:
             yield True, whole
 
     def _task_size(self) -> float:
-        return min(self._size(), max(_LEAST_TASK_SAMPLES, self._left / (2 * self._threads())))
+        threads = self._threads()
+        # The least grows with the cluster, or its last tasks would end faster than they are sent.
+        least = _LEAST_TASK_SAMPLES * max(1, threads / 4)
+        return min(self._size(), max(least, self._left / (2 * threads)))
 
     def _parts_of_block(self, start: int) -> Iterator[slice]:
         for run in runs_of(self._to_do[start : start + self._block_rows]):

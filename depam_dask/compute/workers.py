@@ -1,6 +1,7 @@
 """Where tasks run: threads of this process for a small job, Dask workers otherwise."""
 
 import os
+import pickle
 import sys
 import uuid
 from collections.abc import Callable, Iterator
@@ -95,10 +96,17 @@ class DaskWorkers:
         return min(max(2**28, threads * 2**22), 2**33)
 
     def measure(self, task: Callable[[], Any], name: str) -> Any:
-        return self._client.submit(task, key=f"{name}-{uuid.uuid4().hex}")
+        return self._submit(task, name)
 
     def write(self, task: Callable[..., Any], parts: list[Any]) -> Any:
-        return self._client.submit(task, *parts, key=f"write-store-{uuid.uuid4().hex}", priority=1)
+        return self._submit(task, "write-store", *parts, priority=1)
+
+    def _submit(self, task: Callable[..., Any], name: str, *parts: Any, priority: int = 0) -> Any:
+        """As bytes: Dask would print the task to name it, and unpickle it on the scheduler."""
+        import cloudpickle
+
+        pickled, key = cloudpickle.dumps(task), f"{name}-{uuid.uuid4().hex}"
+        return self._client.submit(_run_pickled, pickled, *parts, key=key, priority=priority)
 
     def raise_if_failed(self, future: Any) -> None:
         if future.status in ("error", "cancelled"):
@@ -129,6 +137,10 @@ class DaskWorkers:
         if futures and self._client.status == "running":
             with suppress(OSError):
                 self._client.cancel(futures)
+
+
+def _run_pickled(task: bytes, *parts: Any) -> Any:
+    return pickle.loads(task)(*parts)
 
 
 def core_count() -> int:
