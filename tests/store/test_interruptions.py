@@ -109,11 +109,14 @@ def test_a_full_disk(tmp_path, add_file, cli, monkeypatch, writes_that_fit):
 
 
 SLOW = """
-import os, time
+import itertools, os, time
 import depam_dask as depam
 
+chunks = itertools.count()
+
 def level(segments):
-    while os.path.exists("hold") and os.path.exists("out/effort/c.0"):
+    past_first_task = next(chunks) >= 10
+    while past_first_task and os.path.exists("hold"):
         time.sleep(0.05)
     return segments.samples.max(axis=-1)
 
