@@ -4,65 +4,17 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from depam_dask.errors import InputError, warn
+from depam_dask.errors import InputError
 from depam_dask.measure.feature import AGGREGATES
 
 Times = NDArray[np.datetime64]
 
 BOOKKEEPING = ("effort", "coverage", "pending")
 SPECTRA = ("hmd", "psd", "tol")
-
-# Below this, scheduling a block costs more than working on it.
-_LEAST_VALUES_PER_BLOCK = 2**19
-
-
-def checked(cube: xr.Dataset) -> xr.Dataset:
-    """The cube with effort(time). Refuse what has no such rows, and warn of an unfinished run."""
-    if "time" not in cube.dims or "effort" not in cube or "time" not in cube.effort.dims:
-        raise InputError(
-            "This dataset needs a time dimension and effort(time), which weights its rows. "
-            "Keep both when you select, as in cube[['tol', 'effort']].sel(time=slice(...))."
-        )
-    cube = _with_one_effort_a_row(cube)
-    if "time_bounds" in cube:  # read back from a NetCDF export
-        ends = cube.time_bounds.transpose("time", ...).values[:, 1]
-        cube = cube.drop_vars("time_bounds")
-        if "coverage" in cube:
-            cube = cube.assign_coords(time_end=("time", ends))
-    if not cube.sizes["time"]:
-        raise InputError("The cube has no rows. Check the time range that you selected (UTC).")
-    if cube.time.dtype.kind != "M" or not cube.indexes["time"].is_monotonic_increasing:
-        raise InputError("The cube's times must be increasing dates. Use cube.sortby('time').")
-    if not (times := cube.indexes["time"]).is_unique:
-        raise InputError(
-            f"The cube has two rows at {times[times.duplicated()][0]}, which would count twice. "
-            "Join only cubes of different times, or use cube.drop_duplicates('time')."
-        )
-    if is_partial(cube):
-        warn(
-            "The store is partial: rows that are not computed yet are left out of this result. "
-            "Run the same `depam run` command again to finish it."
-        )
-    return cube
-
-
-def _with_one_effort_a_row(cube: xr.Dataset) -> xr.Dataset:
-    """`where` and `concat` give their dimensions to every variable."""
-    extra = [dim for dim in cube.effort.dims if dim != "time"]
-    if several := [dim for dim in extra if cube.sizes[dim] != 1]:
-        raise InputError(
-            f"effort varies with {several[0]}, as it does after where() or concat(), and a row has "
-            f"one weight. Select one {several[0]}, or mask only the levels, as in "
-            "cube.assign(spl=cube.spl.where(...))."
-        )
-    accounts = [name for name in BOOKKEEPING if name in cube and extra]
-    first = dict.fromkeys(extra, 0)
-    return cube.assign({n: cube[n].isel(first, drop=True, missing_dims="ignore") for n in accounts})
 
 
 def is_partial(cube: xr.Dataset) -> bool:
@@ -210,26 +162,6 @@ def pending_seconds(cube: xr.Dataset) -> xr.DataArray:
         return cube.pending
     # In a finished cube, NaN is what the user has masked.
     return cube.effort.isnull() * (row_step(cube) if is_partial(cube) else 0.0)
-
-
-def as_blocks(values: xr.DataArray, weights: xr.DataArray) -> tuple[da.Array, da.Array]:
-    """Dask arrays of floats, time first, and of their rows' weights in the same chunks."""
-    data = values.data
-    if not isinstance(data, da.Array):
-        data = da.from_array(data, chunks=("auto", *data.shape[1:]), name=False)
-    data = joined(data, _LEAST_VALUES_PER_BLOCK * len(data) // max(1, data.size))
-    if data.dtype not in (np.float32, np.float64):
-        data = data.astype(float)
-    if weights.chunks is None:
-        return data, da.from_array(weights.values, chunks=data.chunks[:1])
-    return data, weights.data.rechunk(data.chunks[:1], method="tasks")
-
-
-def joined(data: da.Array, rows: int) -> da.Array:
-    """With neighbouring blocks joined along the first axis, up to about this many rows each."""
-    count = max(1, rows // max(1, *data.chunks[0]))
-    sizes = np.add.reduceat(data.chunks[0], range(0, data.numblocks[0], count))
-    return data.rechunk({0: tuple(sizes.tolist())}, method="tasks")
 
 
 def timeless_coords(values: xr.DataArray) -> dict[Any, xr.Variable]:

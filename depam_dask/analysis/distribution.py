@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.blocking import as_blocks, joined
 from depam_dask.analysis.histogram import CLASSES_PER_DB, Histogram, quantile_ranks
 from depam_dask.dsp.bands import Floats
 from depam_dask.errors import InputError
@@ -24,7 +25,7 @@ def percentiles(cube: xr.Dataset, variable: str, q: float | Sequence[float]) -> 
     """The values not exceeded for `q` % of the time. See `DepamAccessor.percentiles`."""
     percents = np.atleast_1d(as_percents(q))
     values = cubes.pick(cube, variable)
-    data, weights = cubes.as_blocks(values, cubes.seconds(cube))
+    data, weights = as_blocks(values, cubes.seconds(cube))
     exact = values.size <= MOST_SORTED_VALUES or not cubes.is_level(values)
     if exact:
         found = _by_sorting(data, weights, percents / 100)
@@ -65,7 +66,7 @@ def spd(
         )
     edges = low + step * np.arange(np.ceil((high - low) / step - 1e-9) + 1)
     read = partial(Histogram.shares_between, edges=edges)
-    shares = _from_histograms(*cubes.as_blocks(values, cubes.seconds(cube)), read, len(edges) - 1)
+    shares = _from_histograms(*as_blocks(values, cubes.seconds(cube)), read, len(edges) - 1)
     result = _labelled(shares / step, values, "level", edges[:-1] + step / 2).rename("spd")
     result.level.attrs.update(long_name="centre of the level class", units=cubes.units(values))
     return result.assign_attrs(long_name="empirical probability density", units="1/dB")
@@ -107,7 +108,7 @@ def _from_histograms(
     The histograms' tasks do not depend on `read`, so results computed together share them.
     """
     # A histogram is larger than a short block, so short blocks are joined first.
-    data = cubes.joined(data, _LEAST_ROWS_PER_HISTOGRAM)
+    data = joined(data, _LEAST_ROWS_PER_HISTOGRAM)
     axes = tuple(range(data.ndim))
     meta = np.empty((0,) * data.ndim)
     parts = da.blockwise(

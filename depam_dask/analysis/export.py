@@ -120,6 +120,8 @@ def _check_keywords(format: str | None, **given: Any) -> None:
         if value is not None and name not in _OWN_KEYWORDS[format]:
             takers = " and ".join(form for form, own in _OWN_KEYWORDS.items() if name in own)
             raise InputError(f"{flag(name)} is for {takers}, not for {format}. Leave it out.")
+    if given["variables"] is not None and not values.items(given["variables"]):
+        raise InputError("--variables names none. Give some, such as tol,spl, or leave it out.")
     if given["min_coverage"] is not None and given["average"] is None:
         raise InputError("--min-coverage is a share of a period. Give the period with --average.")
     if given["quality_flag"] not in (None, 1, 2, 3, 4):

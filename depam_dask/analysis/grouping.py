@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from depam_dask.analysis.cube import joined, not_a_level
+from depam_dask.analysis.blocking import joined
+from depam_dask.analysis.cube import not_a_level
 from depam_dask.dsp.bands import Floats
 
 Labels = NDArray[np.intp]

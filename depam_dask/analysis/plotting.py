@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.checks import checked
 from depam_dask.analysis.periods import Period, Zone
 
 if TYPE_CHECKING:
@@ -163,4 +164,4 @@ class Plots:
         return ax
 
     def _checked(self) -> xr.Dataset:
-        return cubes.checked(self._cube)
+        return checked(self._cube)

@@ -1,7 +1,7 @@
 """The part of a store or a cube that a report or an export is asked for."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.checks import checked
 from depam_dask.errors import InputError, warn
 from depam_dask.locations import redact
-from depam_dask.parsing.times import format_time, parse_time, parse_zone
+from depam_dask.parsing.times import format_time, parse_zone
 from depam_dask.settings import values
+from depam_dask.settings.resolve import parse_limit
 from depam_dask.store.reading import open_store
-
-_VALUES_PER_BLOCK = 2**22
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def open_source(
         cube, location = open_store(store, storage_options), os.fspath(store)
         name = redact(location).replace(os.sep, "/").rstrip("/").rpartition("/")[2]
     # Whether it is partial is told below, of the rows that are selected.
-    attrs, cube = cube.attrs, cubes.checked(cube.assign_attrs(depam_status=None))
+    attrs, cube = cube.attrs, checked(cube.assign_attrs(depam_status=None))
     cube.attrs = attrs
     if "channel" in cube.coords and "channel" not in cube.dims:
         levels = cube[cubes.measured(cube)].expand_dims("channel")
@@ -74,19 +74,6 @@ def require_finished(cube: xr.Dataset, form: str) -> None:
         )
 
 
-def blocks(cube: xr.Dataset) -> Iterator[tuple[slice, xr.Dataset]]:
-    """The cube in memory a block of rows at a time, cut between chunks so each is read once."""
-    widest = max((v for v in cube.data_vars.values() if "time" in v.dims), key=lambda v: v.size)
-    rows = cube.sizes["time"]
-    wanted = min(2**16, max(1, _VALUES_PER_BLOCK * rows // max(1, widest.size)))
-    stops = np.cumsum(widest.chunksizes["time"]) if widest.chunks else np.arange(1, rows + 1)
-    start = 0
-    while start < rows:
-        stop = int(stops[min(int(stops.searchsorted(start + wanted)), len(stops) - 1)])
-        yield slice(start, stop), cube.isel(time=slice(start, stop)).compute()
-        start = stop
-
-
 def time_text(time: np.datetime64) -> str:
     """ISO 8601 in UTC."""
     return format_time(int(time.astype("datetime64[ns]").astype(np.int64)))
@@ -94,10 +81,9 @@ def time_text(time: np.datetime64) -> str:
 
 def _rows(cube: xr.Dataset, start: object, end: object, timezone: str) -> xr.Dataset:
     times = cubes.row_starts(cube)
-    first, stop = (
-        default if time is None else times.view(np.int64).searchsorted(parse_time(time, timezone))
-        for time, default in ((start, 0), (end, len(times)))
-    )
+    instants = times.view(np.int64)
+    first = 0 if start is None else instants.searchsorted(parse_limit("start", start, timezone))
+    stop = len(times) if end is None else instants.searchsorted(parse_limit("end", end, timezone))
     if first >= stop:
         raise InputError(
             f"No row starts between --start and --end. The rows go from {time_text(times[0])} "

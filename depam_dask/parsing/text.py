@@ -54,6 +54,8 @@ def read_bytes(
     """The content of a local file or URL of at most `limit` bytes."""
     location = os.fspath(path)
     shown = redact(location)
+    if not location.strip():
+        raise InputError("A file's name is empty. Check the paths that you gave.")
 
     def fetch() -> bytes:
         filesystem, inner = open_filesystem(location, storage_options or {})

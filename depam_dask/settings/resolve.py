@@ -104,6 +104,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {near[0]}?" if near else ""
 
 
+def parse_limit(name: str, value: object, zone: str) -> int:
+    """The setting "start" or "end", in nanoseconds since 1970."""
+    try:
+        return parse_time(value, zone)
+    except InputError as error:
+        # --time-format is for names and tables, so it is no remedy here.
+        cause = str(error).partition(", or give --time-format")[0].removesuffix(".")
+        raise InputError(f"{flag(name)}: {cause}.") from None
+
+
 def _from_config(path: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
     settings = _converted(read_config(path, chosen.get("storage_options")), f"{redact(path)}: ")
     if any(place in chosen for place in _PLACES):
@@ -139,10 +149,7 @@ def _parse_time_range(merged: dict[str, Any]) -> None:
     parse_zone(zone)
     for name in ("start", "end"):
         if name in merged:
-            try:
-                merged[name] = parse_time(merged[name], zone)
-            except InputError as error:
-                raise InputError(f"{flag(name)}: {error}") from None
+            merged[name] = parse_limit(name, merged[name], zone)
     if "start" in merged and "end" in merged and merged["start"] >= merged["end"]:
         raise InputError("--start is not before --end. Swap them, or widen the range.")
 

@@ -15,7 +15,7 @@ from depam_dask.analysis.formats.attributes import read_attributes
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr("depam_dask.analysis.source._VALUES_PER_BLOCK", 100_000)
+    monkeypatch.setattr("depam_dask.analysis.blocking._VALUES_PER_BLOCK", 100_000)
 
 
 def cf_findings(path):
@@ -175,6 +175,10 @@ def test_refusals(store, command, tmp_path):
         ((old / "under.csv",), "Nothing can be written"),
         ((tmp_path / "a.txt",), "--format"),
         ((new, "--variables", "nope"), "It has"),
+        ((new, "--variables", ""), "names none"),
+        ((new, "--end", "03/04/2024"), "--end: '03/04/2024' is ambiguous"),
+        ((new, "--end", "03/04/2024"), "Write the year first.\n"),
+        ((new, "--format", "netcdf", "--attributes", ""), "name is empty"),
         ((new, "--channels", "2"), "0,1"),
         ((new, "--start", "2030-01-01"), "The rows go from"),
         ((new, "--prefix", "a"), "is for ncei"),

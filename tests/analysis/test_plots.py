@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from itertools import pairwise
 
 import matplotlib
 import numpy as np
@@ -81,6 +82,16 @@ def test_the_colour_bar_s_label_fits_a_low_figure(cube):
     ax.figure.draw_without_rendering()
     label = ax.figure.axes[1].yaxis.label.get_window_extent()
     assert 0 <= label.y0 < label.y1 <= ax.figure.bbox.height
+
+
+@pytest.mark.parametrize("hours", [0.5, 2, 2.9, 12, 70, 24 * 12, 24 * 88, 24 * 365])
+def test_times_do_not_run_into_each_other_on_a_narrow_figure(hours):
+    ax = Figure((5, 3), layout="constrained").subplots()
+    cube_of(np.zeros(10), effort=1, step=360 * hours).depam.plot_series(ax=ax)
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) >= 3
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
 
 
 def test_absent_rows_break_the_line(ax):

@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from depam_dask.analysis import cube as cubes
+from depam_dask.analysis.blocking import blocks
 from depam_dask.analysis.formats.attributes import GLOBAL, Attributes
-from depam_dask.analysis.source import blocks, time_text
+from depam_dask.analysis.source import time_text
 from depam_dask.errors import import_extra, warn
 from depam_dask.version import __version__
 

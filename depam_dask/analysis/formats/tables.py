@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from depam_dask.analysis import cube as cubes
-from depam_dask.analysis.source import blocks, require_finished
+from depam_dask.analysis.blocking import blocks
+from depam_dask.analysis.source import require_finished
 from depam_dask.dsp.levels import to_power
 from depam_dask.errors import InputError, warn
 

@@ -21,6 +21,7 @@ _SHORT_NAMES = {
 # What is left of the axes' width beside a colour bar, with a margin for the labels.
 _PICTURE_SHARE = 0.85
 _LETTERS_PER_INCH = 14
+_TIMES_PER_INCH = 1.5
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -75,7 +76,9 @@ def note(ax: Axes, text: str) -> None:
 
 def time_axis(ax: Axes, start: np.datetime64, end: np.datetime64, zone: Zone) -> None:
     """Show UTC times on the zone's clocks along x."""
-    locator = dates.AutoDateLocator(as_zone(zone), minticks=3, maxticks=13)
+    # With fewer than 8 allowed, some spans have no round interval that fits.
+    most = int(np.clip(_TIMES_PER_INCH * ax.bbox.width / ax.figure.dpi, 8, 13))
+    locator = dates.AutoDateLocator(as_zone(zone), minticks=3, maxticks=most)
     formatter = dates.ConciseDateFormatter(locator, as_zone(zone))
     formatter.offset_formats = ["", "%Y", "%b %Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d %H:%M"]
     ax.xaxis.set_major_locator(locator)
