@@ -18,11 +18,11 @@ class FftPlan(NamedTuple):
     passes: NDArray[np.int64]
     twiddles: NDArray[np.float32]
     lane_twiddles: NDArray[np.float32]
-    bin_of: NDArray[np.int32]
+    place_of: NDArray[np.int32]
 
     def scratch(self) -> NDArray[np.float32]:
         """Room for one complex transform and its running power, plus slack to align them."""
-        return np.zeros(3 * len(self.bin_of) + 16, np.float32)
+        return np.zeros(3 * (len(self.place_of) + LANES**2) + 16, np.float32)
 
 
 @lru_cache(maxsize=8)
@@ -47,12 +47,15 @@ def plan_fft(nfft: int) -> FftPlan | None:
     groups = np.pad(order, (0, -vectors % LANES)).reshape(-1, 1, LANES)
     lane = np.arange(LANES)[:, None]
     across = _roots(groups * lane[1:], nfft)
-    frequency = (groups + vectors * lane).ravel()
+    padding = (np.arange(groups.size) >= vectors).reshape(groups.shape)
+    frequency = np.where(padding, nfft, groups + vectors * lane).ravel()
+    place_of = np.empty(nfft + 1, np.int32)
+    place_of[frequency] = np.arange(len(frequency))
     return FftPlan(
         passes=np.array(list(_passes(stages, 0, vectors)), np.int64),
         twiddles=np.concatenate(tables).astype(np.complex64).view(np.float32),
         lane_twiddles=np.stack([across.real, across.imag], axis=2).astype(np.float32),
-        bin_of=np.minimum(frequency, nfft - frequency).astype(np.int32),
+        place_of=place_of[:nfft],
     )
 
 

@@ -16,15 +16,19 @@
 #define UNROLLED _Pragma("GCC unroll 8")
 
 typedef float Lanes __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef float Half __attribute__((vector_size(2 * LANES), aligned(4), may_alias));
 typedef struct { Lanes re, im; } Complex;
 typedef struct { int64_t first, blocks, radix, stride, twiddle; } Pass;
+
+/* `b` is NULL for a last, single window. */
+typedef struct { const float *a, *b, *taper; int64_t length; float offset; } Pair;
 
 typedef struct {
     int64_t nfft, n_passes;
     const Pass *passes;
     const float *twiddles;
     const Complex *lane_twiddles; /* 7 for each group of 8 vectors */
-    const int32_t *bin_of;        /* the one-sided bin of each float of `power` */
+    const int32_t *place_of;      /* of each two-sided bin among the floats of `power` */
     Complex *work;                /* nfft / 8 vectors, padded with zeros to whole groups */
     Lanes *power;
 } Plan;
@@ -78,12 +82,9 @@ INLINE void dft_odd(Complex *a, const int radix)
     }
 }
 
-/* One butterfly, in place; `w` is NULL where every twiddle factor is 1. */
-INLINE void butterfly(Complex *x, int64_t stride, const float *w, const int radix)
+/* One butterfly of `a` into `x`; `w` is NULL where every twiddle factor is 1. */
+INLINE void butterfly_of(Complex *a, Complex *x, int64_t stride, const float *w, const int radix)
 {
-    Complex a[8];
-    UNROLLED for (int q = 0; q < radix; q++)
-        a[q].re = x[q * stride].re, a[q].im = x[q * stride].im;
     if (radix == 2) {
         Complex sum = add(a[0], a[1]);
         a[1] = sub(a[0], a[1]), a[0] = sum;
@@ -93,6 +94,36 @@ INLINE void butterfly(Complex *x, int64_t stride, const float *w, const int radi
     UNROLLED for (int q = 0; q < radix; q++) {
         Complex y = w && q ? TIMES(a[q], w[2 * q - 2], w[2 * q - 1]) : a[q];
         x[q * stride].re = y.re, x[q * stride].im = y.im;
+    }
+}
+
+INLINE void butterfly(Complex *x, int64_t stride, const float *w, const int radix)
+{
+    Complex a[8];
+    UNROLLED for (int q = 0; q < radix; q++)
+        a[q].re = x[q * stride].re, a[q].im = x[q * stride].im;
+    butterfly_of(a, x, stride, w, radix);
+}
+
+INLINE Lanes tapered(Pair pair, const float *window, int64_t j)
+{
+    return (((const Lanes *)window)[j] - pair.offset) * ((const Lanes *)pair.taper)[j];
+}
+
+/* Two whole windows go straight into the first pass, which computes while the memory answers. */
+INLINE void load_and_first_pass(const Plan *plan, Pair pair, const int radix)
+{
+    const int64_t stride = plan->passes[0].stride;
+    const float *w = plan->twiddles;
+    Complex *x = plan->work;
+    for (int64_t j = 0; j < stride; j++, w += 2 * (radix - 1)) {
+        Complex a[8];
+        UNROLLED for (int q = 0; q < radix; q++) {
+            a[q].re = tapered(pair, pair.a, j + q * stride);
+            a[q].im = tapered(pair, pair.b, j + q * stride);
+        }
+        if (!w) __builtin_unreachable();
+        butterfly_of(a, x + j, stride, w, radix);
     }
 }
 
@@ -110,28 +141,32 @@ INLINE void run_pass(const Plan *plan, Pass pass, const int radix)
     }
 }
 
-#ifdef __clang__
+#if defined(__clang__) || __GNUC__ >= 12
+#define HALVES(a, b, half) \
+    SHUFFLE(, ((const Half *)(a))[half], ((const Half *)(b))[half], 0, 1, 2, 3, 4, 5, 6, 7)
 #define SHUFFLE(Mask, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
+#define HALVES(a, b, half) \
+    __builtin_shuffle(*(a), *(b), (Indices){0, 1, 2, 3, 8, 9, 10, 11} + 4 * (half))
 typedef int32_t Indices __attribute__((vector_size(4 * LANES)));
 #define SHUFFLE(Mask, a, b, ...) __builtin_shuffle(a, b, (Mask){__VA_ARGS__})
 #endif
 
-INLINE void transpose(Lanes *v)
+/* The real or the imaginary parts of 8 vectors, transposed. Halves are paired as they are read,
+ * since moving them between registers is slow. */
+INLINE void load_transposed(const Lanes *part, Lanes *v)
 {
-    Lanes s[8], t[8];
-    UNROLLED for (int i = 0; i < 8; i += 2) {
-        s[i] = SHUFFLE(Indices, v[i], v[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
-        s[i + 1] = SHUFFLE(Indices, v[i], v[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
-    }
-    UNROLLED for (int i = 0; i < 4; i++) {
-        const int from = i / 2 * 4 + i % 2;
-        t[2 * i] = SHUFFLE(Indices, s[from], s[from + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-        t[2 * i + 1] = SHUFFLE(Indices, s[from], s[from + 2], 2, 3, 10, 11, 6, 7, 14, 15);
-    }
-    UNROLLED for (int i = 0; i < 4; i++) {
-        v[i] = SHUFFLE(Indices, t[i], t[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-        v[i + 4] = SHUFFLE(Indices, t[i], t[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+    UNROLLED for (int half = 0; half < 2; half++) {
+        Lanes r[4], s[4];
+        UNROLLED for (int i = 0; i < 4; i++) r[i] = HALVES(part + 2 * i, part + 2 * i + 8, half);
+        UNROLLED for (int i = 0; i < 4; i += 2) {
+            s[i] = SHUFFLE(Indices, r[i], r[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+            s[i + 1] = SHUFFLE(Indices, r[i], r[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+        }
+        UNROLLED for (int i = 0; i < 2; i++) {
+            v[4 * half + 2 * i] = SHUFFLE(Indices, s[i], s[i + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+            v[4 * half + 2 * i + 1] = SHUFFLE(Indices, s[i], s[i + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+        }
     }
 }
 
@@ -144,8 +179,7 @@ INLINE void add_power(const Plan *plan)
         const Complex *x = plan->work + group;
         Lanes re[8], im[8], *power = plan->power + group;
         Complex a[8];
-        UNROLLED for (int i = 0; i < 8; i++) re[i] = x[i].re, im[i] = x[i].im;
-        transpose(re), transpose(im);
+        load_transposed(&x->re, re), load_transposed(&x->im, im);
         UNROLLED for (int l = 0; l < 8; l++) {
             Complex y = {re[l], im[l]};
             a[l] = l ? TIMES(y, w[l - 1].re, w[l - 1].im) : y;
@@ -155,10 +189,31 @@ INLINE void add_power(const Plan *plan)
     }
 }
 
-/* Add the power of the two windows that lie in `work`. */
-INLINE void transform(const Plan *plan)
+/* Taper two windows into `work`, padded to nfft. */
+INLINE void load(const Plan *plan, Pair pair)
 {
-    for (int64_t i = 0; i < plan->n_passes; i++) {
+    Complex *x = plan->work;
+    const int64_t whole = pair.length / LANES;
+    for (int64_t j = 0; j < whole; j++) {
+        x[j].re = tapered(pair, pair.a, j);
+        x[j].im = pair.b ? tapered(pair, pair.b, j) : (Lanes){0};
+    }
+    memset(x + whole, 0, (plan->nfft / LANES - whole) * sizeof *x);
+    for (int64_t n = whole * LANES; n < pair.length; n++) {
+        x[whole].re[n % LANES] = (pair.a[n] - pair.offset) * pair.taper[n];
+        x[whole].im[n % LANES] = pair.b ? (pair.b[n] - pair.offset) * pair.taper[n] : 0;
+    }
+}
+
+/* Add the power of two windows to the running power. */
+INLINE void transform(const Plan *plan, Pair pair)
+{
+    const int whole = pair.b && pair.length == plan->nfft && plan->n_passes;
+    int64_t done = 1;
+    if (whole && plan->passes[0].radix == 4) load_and_first_pass(plan, pair, 4);
+    else if (whole && plan->passes[0].radix == 5) load_and_first_pass(plan, pair, 5);
+    else load(plan, pair), done = 0;
+    for (int64_t i = done; i < plan->n_passes; i++) {
         Pass pass = plan->passes[i];
         switch (pass.radix) {
         case 2: run_pass(plan, pass, 2); break;
@@ -172,30 +227,14 @@ INLINE void transform(const Plan *plan)
     add_power(plan);
 }
 
-/* Taper two windows into `work`, padded to nfft. `b` is NULL for a last, single window. */
-INLINE void load(const Plan *plan, const float *a, const float *b, float offset,
-                 const float *taper, int64_t length)
-{
-    Complex *x = plan->work;
-    const int64_t whole = length / LANES;
-    for (int64_t j = 0; j < whole; j++) {
-        Lanes w = ((const Lanes *)taper)[j];
-        x[j].re = (((const Lanes *)a)[j] - offset) * w;
-        if (b) x[j].im = (((const Lanes *)b)[j] - offset) * w;
-        else x[j].im = (Lanes){0};
-    }
-    memset(x + whole, 0, (plan->nfft / LANES - whole) * sizeof *x);
-    for (int64_t n = whole * LANES; n < length; n++) {
-        x[whole].re[n % LANES] = (a[n] - offset) * taper[n];
-        x[whole].im[n % LANES] = b ? (b[n] - offset) * taper[n] : 0;
-    }
-}
-
 /* Move the running float32 power into the float64 sums. Bins k and N-k fold into one. */
 INLINE void flush(const Plan *plan, double *sums)
 {
     float *power = (float *)plan->power;
-    const int64_t count = padded_vectors(plan->nfft) * LANES;
-    for (int64_t i = 0; i < count; i++) sums[plan->bin_of[i]] += power[i];
-    memset(power, 0, count * sizeof *power);
+    const int32_t *place = plan->place_of;
+    const int64_t half = plan->nfft / 2;
+    sums[0] += power[place[0]], sums[half] += power[place[half]];
+    for (int64_t k = 1; k < half; k++)
+        sums[k] += (double)power[place[k]] + power[place[plan->nfft - k]];
+    memset(power, 0, padded_vectors(plan->nfft) * sizeof *plan->power);
 }

@@ -33,9 +33,7 @@ DISPATCHED static void sum_row_power(const Plan *plan, const float *row, float o
         for (int found = 0; found < 2 && next < n_windows; next++)
             if (usable[next]) pair[found++] = row + next * hop;
         if (!pair[0]) break;
-        if (pair[1]) load(plan, pair[0], pair[1], offset, taper, length);
-        else load(plan, pair[0], NULL, offset, taper, length);
-        transform(plan);
+        transform(plan, (Pair){pair[0], pair[1], taper, length, offset});
         if (++pairs % PAIRS_PER_FLUSH == 0) flush(plan, sums);
     }
     if (pairs % PAIRS_PER_FLUSH) flush(plan, sums);
@@ -103,17 +101,17 @@ static PyObject *release(Py_buffer *buffers, int count)
 
 static PyObject *sum_power(PyObject *self, PyObject *args)
 {
-    enum { ROWS, OFFSETS, USABLE, TAPER, PASSES, TWIDDLES, LANE_TWIDDLES, BINS, SCRATCH, SUMS, N };
+    enum { ROWS, OFFSETS, USABLE, TAPER, PASSES, TWIDDLES, LANE_TWIDDLES, PLACES, WORK, SUMS, N };
     Py_buffer b[N];
     Py_ssize_t hop, nfft;
     if (!PyArg_ParseTuple(args, "y*y*y*y*nny*y*y*y*w*w*", b + ROWS, b + OFFSETS, b + USABLE,
                           b + TAPER, &hop, &nfft, b + PASSES, b + TWIDDLES, b + LANE_TWIDDLES,
-                          b + BINS, b + SCRATCH, b + SUMS))
+                          b + PLACES, b + WORK, b + SUMS))
         return NULL;
     const int64_t n_rows = b[OFFSETS].len / sizeof(float);
-    Complex *work = (Complex *)(((uintptr_t)b[SCRATCH].buf + 63) & ~(uintptr_t)63);
+    Complex *work = (Complex *)(((uintptr_t)b[WORK].buf + 63) & ~(uintptr_t)63);
     const Plan plan = {nfft, b[PASSES].len / sizeof(Pass), b[PASSES].buf, b[TWIDDLES].buf,
-                       b[LANE_TWIDDLES].buf, b[BINS].buf, work,
+                       b[LANE_TWIDDLES].buf, b[PLACES].buf, work,
                        (Lanes *)(work + padded_vectors(nfft))};
     Py_BEGIN_ALLOW_THREADS
     for (int64_t r = 0; r < n_rows; r++) {
