@@ -16,7 +16,8 @@ NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
         ("4_a_cluster", "<progress value="),
     ],
 )
-def test_a_notebook_runs(name, shows, demo_folder):
+def test_a_notebook_runs(name, shows, demo_folder, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # it would keep pictures out of the cells
     notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": demo_folder}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
