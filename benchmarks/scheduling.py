@@ -78,6 +78,9 @@ def dispatched(audio: Path, load: Workload, scheduler: psutil.Process) -> tuple[
     def clocks() -> np.ndarray:
         return np.array([time.monotonic(), time.process_time(), sum(scheduler.cpu_times()[:2])])
 
+    def full_size(cutter: Cutter) -> int:
+        return TASK_SAMPLES
+
     def timed_dispatch(dispatcher: Dispatcher, *arguments: Any) -> None:
         threads, before = dispatcher.workers.threads, clocks()
         dispatcher.workers.threads = lambda: min(threads(), IN_FLIGHT // 2)
@@ -87,7 +90,7 @@ def dispatched(audio: Path, load: Workload, scheduler: psutil.Process) -> tuple[
 
     with (
         mock.patch.object(Dispatcher, "run", timed_dispatch),
-        mock.patch.object(Cutter, "_task_size", lambda cutter: TASK_SAMPLES),
+        mock.patch.object(Cutter, "_task_size", full_size),
         mock.patch.object(lifecycle, "mark_finished"),  # no row was written
     ):
         execute(audio, audio.with_suffix(".zarr"), settings)

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from depam_dask.compute.tasks import CHUNK_SAMPLES
 from depam_dask.errors import InputError
 from depam_dask.measure.measurement import Measurement
 from depam_dask.measure.registry import BUILT_IN
@@ -21,7 +20,7 @@ def worker_bytes(timeline: Timeline, measurement: Measurement, sharding: Shardin
     """An upper estimate for one thread that measures and writes."""
     method = measurement.method
     itemsize = np.dtype(method.analysis.precision).itemsize
-    rows = timeline.rows_holding(CHUNK_SAMPLES) * len(timeline.channels)
+    rows = timeline.chunk_rows * len(timeline.channels)
     # A user's function may copy the samples; a row with holes needs masks of its own length.
     copies = 1 if measurement.entries.keys() <= BUILT_IN.keys() else 3
     curved_sel = "sel" in measurement.entries and method.calibration.curve is not None

@@ -17,8 +17,6 @@ from depam_dask.store.layout import Sharding
 from depam_dask.store.ledger import record_problems
 from depam_dask.store.lock import Guard
 
-CHUNK_SAMPLES = 2**21  # read at a time, so that they are still in the cache when transformed
-
 
 class Measured(NamedTuple):
     """Results for consecutive rows. Effort is NaN in those that the storage would not give."""
@@ -52,7 +50,7 @@ class MeasureRows:
         shapes = self.measurement.shapes.items()
         values: Values = {n: np.full((len(timeline), *s), np.nan, dtype) for n, s in shapes}
         values["effort"] = np.zeros(len(timeline))
-        step = min(len(timeline), timeline.rows_holding(CHUNK_SAMPLES))
+        step = min(len(timeline), timeline.chunk_rows)
         buffer = np.empty((step, len(timeline.channels), timeline.row_length), dtype)
         with RowReader() as reader:
             for rows in timeline.chunks_with_audio(step):

@@ -14,8 +14,9 @@ from depam_dask.dsp.windows import Windowing
 
 Floats = NDArray[np.float64]
 
-_BATCH_SAMPLES = 2**16  # what fits the second-level cache beside its transform
+_BATCH_SAMPLES = 2**17  # near what the second-level cache holds; fewer, and threads wait on the GIL
 _LEAST_BATCH = 4  # scipy.fft vectorises across this many windows
+_MOST_BATCH = 1024  # a batch is summed in float32
 
 
 def mean_density(rows: Rows, windowing: Windowing, rate: float) -> Floats:
@@ -78,7 +79,7 @@ def _spectra(
     """Transform the usable windows a batch at a time, as (row, window, bin)."""
     from scipy.fft import rfft
 
-    size = max(_LEAST_BATCH, _BATCH_SAMPLES // windowing.nfft)
+    size = min(max(_LEAST_BATCH, _BATCH_SAMPLES // windowing.nfft), _MOST_BATCH)
     windows = sliding_window_view(rows.samples, windowing.length, axis=1)[:, :: windowing.hop]
     taper = windowing.weights(rows.samples.dtype)
     padded = np.zeros((size, windowing.nfft), rows.samples.dtype)

@@ -26,7 +26,6 @@ from depam_dask.settings.selection import Selection
 
 ORIGIN = "depam_origin"
 AUDIO_KEYWORDS = names_in(Selection, Framing)
-_CHUNK_SAMPLES = 2**23
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +107,7 @@ def pressure(
 def lazy_audio(origin: Origin, dtype: str) -> xr.DataArray:
     """The array of a deployment's rows."""
     deployment, timeline = origin.deployment, origin.deployment.timeline
-    lengths = tuple(timeline.chunks(origin.chunks or timeline.rows_holding(_CHUNK_SAMPLES)))
+    lengths = tuple(timeline.chunks(origin.chunks or timeline.chunk_rows))
     # Never a name from the content: a file may change between two calls.
     name = f"read-audio-{uuid.uuid4().hex}"
     parts = _TimelineChunks(timeline, lengths)

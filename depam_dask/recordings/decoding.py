@@ -21,7 +21,7 @@ Samples = NDArray[np.floating[Any]]
 NOT_FINITE = "has NaN or infinite samples, which count as missing audio"
 DAMAGED = "has damaged or lost parts, which count as missing audio"
 
-_PIECE_BYTES = 1 << 18  # stays in the cache between the read and the conversion
+_PIECE_BYTES = 1 << 19  # stays in the cache between the read and the conversion
 _FARTHEST_SKIP = 1 << 19  # frames; decoding more than this costs more than a search
 _PIECE_SAMPLES = 1 << 16
 

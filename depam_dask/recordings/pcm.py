@@ -28,11 +28,15 @@ def decode_pcm(
         return
     order = ">" if layout.big_endian else "<"
     samples = raw.reshape(-1, n_channels, layout.width)
+    if layout.width == 3:
+        # Each sample is read as four bytes, and its neighbour's byte is shifted out.
+        padded = np.empty(len(raw) + 2, np.uint8)
+        padded[1:-1] = raw
+        strides = samples.strides[:2]
+        words = np.ndarray(samples.shape[:2], f"{order}i4", padded, int(layout.big_endian), strides)
     for row, channel in zip(out, channels, strict=True):
         if layout.width == 3:
-            widened = np.zeros((len(samples), 4), np.uint8)
-            widened[:, slice(0, 3) if layout.big_endian else slice(1, 4)] = samples[:, channel]
-            values = widened.view(f"{order}i4")[:, 0]
+            values = words[:, channel] >> 8
         else:
             values = samples.view(f"{order}{layout.kind[0]}{layout.width}")[:, channel, 0]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -40,4 +44,4 @@ def decode_pcm(
         if layout.kind == "uint":
             row -= 128
         if layout.kind != "float":
-            row *= 2.0 ** (1 - 8 * values.itemsize)
+            row *= 2.0 ** (1 - 8 * layout.width)

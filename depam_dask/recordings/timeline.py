@@ -14,6 +14,7 @@ from depam_dask.recordings.recording import Recording
 SECOND = 10**9
 DAY = 86_400 * SECOND
 _ROWS_AT_ONCE = 2**18
+_CHUNK_SAMPLES = 2**23  # enough that the Python around the loops takes little of the time
 
 # Frames `first … stop` of one recording lie in rows `first_row … stop_row`.
 # `origin_frame` was recorded at the instant `origin`.
@@ -93,9 +94,10 @@ class Timeline:
             seconds[start : start + len(part)] = np.bincount(rows, frames * share, len(part))
         return seconds
 
-    def rows_holding(self, samples: int) -> int:
-        """How many rows, at least one, hold about this many samples over all channels."""
-        return max(1, samples // (self.row_length * len(self.channels)))
+    @property
+    def chunk_rows(self) -> int:
+        """How many rows are read and measured together."""
+        return max(1, _CHUNK_SAMPLES // (self.row_length * len(self.channels)))
 
     def chunks(self, rows: int) -> Iterator[int]:
         """Chunk lengths of at most `rows`, none across midnight: a day reads only its own files."""

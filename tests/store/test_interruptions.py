@@ -112,10 +112,10 @@ SLOW = """
 import itertools, os, time
 import depam_dask as depam
 
-chunks = itertools.count()
+rows = itertools.count()
 
 def level(segments):
-    past_first_task = next(chunks) >= 10
+    past_first_task = [next(rows) for _ in segments.samples][-1] >= 400
     while past_first_task and os.path.exists("hold"):
         time.sleep(0.05)
     return segments.samples.max(axis=-1)
