@@ -1,6 +1,5 @@
 """What the statistics need to know of a cube: its variables, its rows and their weights."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from depam_dask.errors import InputError
-from depam_dask.measure.feature import AGGREGATES
+from depam_dask.measure.feature import AGGREGATES, implied_aggregate, in_decibels
 
 Times = NDArray[np.datetime64]
 
@@ -68,7 +67,7 @@ def units(values: xr.DataArray) -> str:
 def is_level(values: xr.DataArray) -> bool:
     """Whether a variable is in decibels: by its units, or with none, by how its rows combine."""
     if units(values):
-        return bool(re.search(r"\bdb(?!ar)|decibel", units(values), re.I))
+        return in_decibels(units(values))
     return values.attrs.get("depam_aggregate") in ("power", "exposure")
 
 
@@ -87,10 +86,8 @@ def aggregate_of(values: xr.DataArray) -> str:
         )
     if declared in AGGREGATES:
         return declared
-    if declared is None and is_level(values):
-        return "exposure" if units(values).endswith(("·s", " s", "²s", "2s", "*s")) else "power"
     if declared is None and units(values):
-        return "mean"
+        return implied_aggregate(units(values))
     # With no units it may be a level, and a plain mean of decibels would be wrong.
     raise InputError(
         f"It is not known how to average {values.name!r}. Set its attribute 'depam_aggregate' to "

@@ -15,6 +15,17 @@ AGGREGATES = ("power", "exposure", "max", "mean")
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
+def in_decibels(units: str) -> bool:
+    return bool(re.search(r"\bdb(?!ar)|decibel", units, re.I))
+
+
+def implied_aggregate(units: str) -> str:
+    """How rows in these units combine, where nothing else says."""
+    if not in_decibels(units):
+        return "mean"
+    return "exposure" if units.endswith(("·s", " s", "²s", "2s", "*s")) else "power"
+
+
 class Array(NamedTuple):
     """A coordinate, or the description of a variable, in the terms of both xarray and Zarr."""
 
@@ -38,9 +49,9 @@ class Feature:
         value must not depend on the other rows.
     units, long_name : str
         For the store and the plots. With no calibration, "µPa" becomes "full scale".
-    aggregate : {"mean", "power", "exposure", "max"}
-        How rows combine over a period: a plain mean, a mean or a sum in power (for levels in
-        dB), or the largest.
+    aggregate : {"mean", "power", "exposure", "max"}, optional
+        How rows combine over a period: a plain mean, a mean or a sum in power, or the largest.
+        By default "power" for units in dB ("exposure" if they end in seconds), or else "mean".
     dim : str, optional
         The name of a third axis.
     coords : array, optional
@@ -59,7 +70,7 @@ class Feature:
     _: KW_ONLY
     units: str
     long_name: str = ""
-    aggregate: Literal["mean", "power", "exposure", "max"] = "mean"
+    aggregate: Literal["mean", "power", "exposure", "max"] | None = None
     dim: str | None = None
     coords: Any = field(default=None, repr=False)
 
@@ -67,7 +78,7 @@ class Feature:
         for name in filter(None, (self.name or "?", self.dim)):
             if not NAME.fullmatch(name):
                 raise InputError(f"{name!r} can't name a variable. Use letters, digits and _.")
-        if self.aggregate not in AGGREGATES:
+        if self.aggregate not in (None, *AGGREGATES):
             raise InputError(f"{self.name}: aggregate must be one of {', '.join(AGGREGATES)}.")
         if np.ndim(self.coords) != (self.dim is not None):
             raise InputError(f"{self.name}: give dim and a list of coords together, or neither.")

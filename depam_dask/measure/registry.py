@@ -13,7 +13,7 @@ from depam_dask.dsp.bands import Bands, nominal_centres
 from depam_dask.dsp.weighting import HEARING_GROUPS
 from depam_dask.errors import InputError
 from depam_dask.measure import kernels
-from depam_dask.measure.feature import Array, Feature
+from depam_dask.measure.feature import Array, Feature, implied_aggregate
 from depam_dask.measure.method import Method
 from depam_dask.settings.resolve import suggestion
 
@@ -114,7 +114,8 @@ def look_up(wanted: Any) -> tuple[str, Entry]:
         raise InputError(f"{feature.name} is the name of a built-in feature. Choose another.")
     dim, labels = feature.dim, np.asarray(feature.coords)
     axis = (lambda _method: {dim: Array((dim,), labels, {"long_name": dim})}) if dim else None
-    description = feature.units, feature.long_name or feature.name, feature.aggregate
+    aggregate = feature.aggregate or implied_aggregate(feature.units)
+    description = feature.units, feature.long_name or feature.name, aggregate
     return feature.name, Entry(feature.function, *description, axis, spectral=False)
 
 

@@ -152,3 +152,13 @@ def test_a_store_is_not_resumed_with_a_changed_feature(tmp_path, make, other):
         depam.run(tmp_path / "in", tmp_path / "out", features=[make()])
     with pytest.raises(depam.InputError, match="the code of mine"):
         depam.run(tmp_path / "in", tmp_path / "out", features=[make(other)])
+
+
+@pytest.mark.parametrize(
+    ("units", "expected"), [("dB re 1 µPa", 17.404), ("dB re 1 µPa²·s", 20.414), ("Hz", 15)]
+)
+def test_an_own_feature_is_averaged_as_its_units_imply(tmp_path, units, expected):
+    record(tmp_path, np.repeat([0.25, 0.5], 120_000))
+    feature = depam.Feature("mine", lambda rows: 40 * rows.samples.max(axis=-1), units=units)
+    cube = depam.features(depam.open_audio(tmp_path), [feature])
+    assert cube.depam.average().mine.values.item() == pytest.approx(expected, abs=1e-3)
