@@ -148,6 +148,13 @@ def is_storage_failure(error: BaseException) -> bool:
     )
 
 
+def raise_unless_missing(error: OSError, url: str) -> None:
+    """fsspec reports every failure of HTTP as a missing file: raise the true cause."""
+    cause = error.__cause__
+    if cause and _protocol(url) in _HTTP and getattr(cause, "status", None) != 404:
+        raise cause from None
+
+
 def _protocol(url: str) -> str:
     return url.partition("://")[0].rpartition("::")[2].lower() if is_url(url) else ""
 

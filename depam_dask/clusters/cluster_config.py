@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
@@ -159,7 +160,7 @@ def _checked(source: str, document: Any) -> ClusterConfig:
     sections = _section(document.pop("jobqueue", None), "jobqueue")
     if stray := sorted({*document, *sections} & {*_KEYS["pbs"], *_KEYS["slurm"]}):
         raise ValueError(f"{stray[0]} belongs under jobqueue.pbs or jobqueue.slurm: indent it.")
-    settings = _DASK_SETTINGS | dict(_dotted(document))
+    settings = _DASK_SETTINGS | {key: _typed(key, value) for key, value in _dotted(document)}
     systems = [system for system in _KEYS if system in sections]
     if len(systems) > 1:  # A copy of dask-jobqueue's own file has every system, most left blank.
         systems = [system for system in systems if "cores" in _section(sections[system], system)]
@@ -224,6 +225,15 @@ def _job(value: Any, system: str, name: str) -> dict[str, Any]:
     if "bash" not in job.get("shebang", "bash"):
         raise ValueError("the job scripts are for bash, whatever your login shell. Remove shebang.")
     return job
+
+
+def _typed(key: str, value: Any) -> Any:
+    """A number in quotes, where Dask expects a number."""
+    default = dask.config.get(key, None)
+    if isinstance(value, str) and type(default) in (int, float):
+        with suppress(ValueError):
+            return type(default)(value)
+    return value
 
 
 def _dotted(section: dict, prefix: str = "", budget: list[int] | None = None) -> Iterator[tuple]:

@@ -17,7 +17,7 @@ class InstallationCheck:
         self._checked: set[str] = set()
 
     def check_scheduler(self) -> None:
-        """The scheduler unpickles every task, so it needs the package too."""
+        """The scheduler runs our plugins, so it needs the package too."""
         _compare("The Dask scheduler", *self._client.run_on_scheduler(_probe()))
 
     def check_workers(self, addresses: Iterable[str]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from depam_dask.errors import InputError, warn
-from depam_dask.locations import is_url, open_filesystem, redact, retrying
+from depam_dask.locations import is_url, open_filesystem, raise_unless_missing, redact, retrying
 
 MAX_TEXT_BYTES = 64 * 2**20
 
@@ -63,8 +63,7 @@ def read_bytes(
             with filesystem.open(inner, "rb") as file:
                 return file.read(limit + 1)
         except (FileNotFoundError, IsADirectoryError) as error:
-            if isinstance(error.__cause__, OSError) and error.__cause__.errno:
-                raise  # HTTP reports a server that is down as a missing file
+            raise_unless_missing(error, location)
             raise InputError(f"{shown} does not exist. Check the URL.") from None
 
     try:

@@ -13,7 +13,13 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from depam_dask.errors import InputError
-from depam_dask.locations import is_url, open_filesystem, retrying, split_credentials
+from depam_dask.locations import (
+    is_url,
+    open_filesystem,
+    raise_unless_missing,
+    retrying,
+    split_credentials,
+)
 from depam_dask.recordings.folders import walk_local, walk_remote
 from depam_dask.recordings.source import modified_time
 
@@ -119,9 +125,7 @@ def _kind(path: str, options: dict[str, Any], check_url: bool) -> str | None:
             try:
                 filesystem.info(key)
             except FileNotFoundError as error:
-                cause = error.__cause__  # fsspec gives every failure of HTTP this name
-                if cause and getattr(cause, "status", None) != 404 and path.startswith("http"):
-                    raise cause from None
+                raise_unless_missing(error, path)
                 raise InputError(f"There is no file {path}. Check the URL.") from None
         return "file" if is_file else None
     try:

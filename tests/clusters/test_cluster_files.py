@@ -163,3 +163,9 @@ def test_a_machine_without_the_batch_system_or_the_interface_is_told(
     with pytest.raises(InputError, match=r"interface ib9.*depam submit"):
         start_cluster(cluster_file(interface="ib9"))
     assert not shared.exists()
+
+
+def test_a_number_in_quotes_reaches_dask_as_a_number(tmp_path):
+    file = tmp_path / "mine.yaml"
+    file.write_text('depam: {local: true}\ndistributed: {worker: {memory: {pause: "0.9"}}}')
+    assert load_cluster(file).dask_settings["distributed.worker.memory.pause"] == 0.9

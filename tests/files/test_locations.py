@@ -15,6 +15,7 @@ from made_files import NAME, RATE, catalog, noise, put, read, wav
 
 from depam_dask.errors import InputError, StorageError
 from depam_dask.locations import is_url, open_filesystem, redact
+from depam_dask.parsing.text import read_bytes
 from depam_dask.recordings import source
 
 SAMPLES = noise(10 * RATE)
@@ -124,6 +125,15 @@ def test_a_busy_server_is_retried_and_is_not_a_missing_file(web):
     web.status = lambda handler: 404
     with pytest.raises(InputError, match="There is no file"):
         catalog(f"http://{web.file}")
+
+
+def test_a_table_on_a_busy_server_is_retried_too(web):
+    answers = iter([503] * 3)
+    web.status = lambda handler: next(answers, None)
+    assert read_bytes(f"http://{web.file}", None, 10**6) == wav(SAMPLES)
+    web.status = lambda handler: 404
+    with pytest.raises(InputError, match="does not exist"):
+        read_bytes(f"http://{web.file}", None, 10**6)
 
 
 def test_a_server_without_ranges_serves_small_files_only(web, monkeypatch):
