@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from depam_dask.errors import StorageError
 from depam_dask.quantities import counted
 from depam_dask.store.folder import StoreFolder
 from depam_dask.store.layout import METADATA
-from depam_dask.store.lifecycle import read_arrays
+from depam_dask.store.lifecycle import read_arrays, read_metadata
 
 
 @dataclass(frozen=True)
@@ -50,17 +50,27 @@ def find_losses(folder: StoreFolder, metadata: Mapping[str, Any]) -> Losses:
     losses = _absent(folder, metadata)
     if not losses.levels:
         return losses
-    (effort,) = read_arrays(folder, "effort")
-    losses = _absent(folder, metadata)  # again after effort, which a live run writes last
-    rows, finished = losses.block_rows, metadata["attributes"].get("depam_status") == "complete"
+    # A live run writes effort last and clears it first, so it is read on both sides of a listing.
+    needed = _needed(folder, metadata)
+    losses = _absent(folder, metadata)
+    levels = {key: block for key, block in losses.levels.items() if needed(key, block)}
+    if levels:
+        needed = _needed(folder, read_metadata(folder))
+        levels = {key: block for key, block in levels.items() if needed(key, block)}
+    return replace(losses, levels=levels)
+
+
+def _needed(folder: StoreFolder, metadata: Mapping[str, Any]) -> Callable[[str, int], bool]:
+    """Tells whether a block's file should be there, by the effort as it is now."""
+    (effort,), attributes = read_arrays(folder, "effort"), metadata["attributes"]
+    rows = attributes.get("depam_block_rows", 1)
 
     def needed(key: str, block: int) -> bool:
         if key.startswith("effort/"):
-            return finished
+            return attributes.get("depam_status") == "complete"
         return bool((effort[block * rows : (block + 1) * rows] > 0).any())
 
-    levels = {key: block for key, block in losses.levels.items() if needed(key, block)}
-    return Losses(rows, levels, losses.coordinates, losses.descriptions)
+    return needed
 
 
 def _can_list(folder: StoreFolder) -> bool:

@@ -1,5 +1,6 @@
 """Stores that have lost files, or parts of them, as in a copy that was cut short."""
 
+import itertools
 import os
 import shutil
 import warnings
@@ -9,6 +10,11 @@ import pytest
 from signals import files_of, nothing_computes
 
 import depam_dask as depam
+from depam_dask.store import losses
+from depam_dask.store.blocks import clear_rows
+from depam_dask.store.folder import StoreFolder
+from depam_dask.store.layout import RowFormat, Sharding
+from depam_dask.store.lifecycle import set_attributes
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 SETTINGS = {"segment": 10, "window": 256, "align": "clock", "quiet": True, "workers": 1}
@@ -61,6 +67,22 @@ def test_gaps_and_features_of_nan_are_no_loss(run, tmp_path, frames_read):
         run(features=features)
     assert not (tmp_path / "out/spl/c.2.0").exists()
     assert (depam.status(tmp_path / "out").complete, frames_read) == (True, {})
+
+
+@pytest.mark.parametrize("listings_before", [0, 1])
+def test_rows_that_a_starting_run_clears_are_no_loss(store, monkeypatch, listings_before):
+    folder, absent, listings = StoreFolder(store), losses._absent, itertools.count()
+    rows = {"effort": RowFormat((), "float64"), "spl": RowFormat((1,), "float32")}
+
+    def cleared_meanwhile(*arguments):
+        if next(listings) == listings_before:
+            set_attributes(folder, depam_status="partial")
+            clear_rows(folder, Sharding(4, rows), np.arange(4, 8), lambda: None)
+        return absent(*arguments)
+
+    monkeypatch.setattr(losses, "_absent", cleared_meanwhile)
+    with warnings.catch_warnings(action="error", category=depam.DepamWarning):
+        assert depam.status(store).rows_done == 10
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:Object at")
