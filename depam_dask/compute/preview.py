@@ -1,5 +1,6 @@
 """The small spectrogram of the dashboard: workers reduce their rows, the driver adds them up."""
 
+import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,13 +53,16 @@ class PreviewGrid:
             return cls(name, variable.attrs["units"], start, end, columns, edges, nearest)
         return None
 
+    def columns_of(self, times: NDArray[np.int64]) -> NDArray[np.int64]:
+        width = -(-(self.end - self.start) // self.columns)
+        return (times - self.start) // width
+
     def strip(self, times: NDArray[np.int64], values: Values) -> Strip:
         power = to_power(values[self.variable][:, 0].astype(np.float64))
         widths = np.maximum(np.diff(self.first_bins, append=power.shape[1]), 1)
         power = np.add.reduceat(power, self.first_bins, axis=1) / widths
         seconds = np.nan_to_num(values["effort"])[:, None] * ~np.isnan(power)
-        width = -(-(self.end - self.start) // self.columns)
-        columns, firsts = np.unique((times - self.start) // width, return_index=True)
+        columns, firsts = np.unique(self.columns_of(times), return_index=True)
         sums = (np.add.reduceat(x, firsts) for x in (np.nan_to_num(power) * seconds, seconds))
         return Strip(columns, *sums)
 
@@ -69,12 +73,15 @@ class PreviewCanvas:
     def __init__(self, grid: PreviewGrid) -> None:
         self.grid = grid
         self._power, self._seconds = np.zeros((2, grid.columns, _BANDS))
+        self._lock = threading.Lock()  # earlier runs' rows come from another thread
 
     def add(self, strip: Strip) -> None:
-        self._power[strip.columns] += strip.power
-        self._seconds[strip.columns] += strip.seconds
+        with self._lock:
+            self._power[strip.columns] += strip.power
+            self._seconds[strip.columns] += strip.seconds
 
     def picture(self) -> Preview:
-        levels = to_level(self._power / np.where(self._seconds > 0, self._seconds, np.nan))
+        with self._lock:
+            levels = to_level(self._power / np.where(self._seconds > 0, self._seconds, np.nan))
         start, end = (np.datetime64(time, "ns") for time in (self.grid.start, self.grid.end))
         return Preview(levels.astype(np.float32), start, end, self.grid.edges, self.grid.units)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from depam_dask.compute import summaries
 from depam_dask.compute.dispatch import Dispatcher
 from depam_dask.compute.display import Display, open_display
+from depam_dask.compute.earlier_rows import drawing_earlier_rows
 from depam_dask.compute.memory import require_memory
 from depam_dask.compute.plan import Plan, make_plan
 from depam_dask.compute.preview import PreviewGrid
@@ -139,12 +140,14 @@ def _compute(
         display.show(progress)
         workers.publish(progress)
 
-    Dispatcher(
+    dispatcher = Dispatcher(
         *(plan.deployment.timeline, plan.measurement, writer, workers),
         on_measured=tally.add_measured,
         on_written=tally.add_written,
         on_tick=show,
-    ).run(~done, samples)
+    )
+    with drawing_earlier_rows(writer, plan.layout.times, done & (samples > 0), tally.draw):
+        dispatcher.run(~done, samples)
     show()
     return tally
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from depam_dask.compute.preview import PreviewCanvas, PreviewGrid
+from depam_dask.compute.preview import PreviewCanvas, PreviewGrid, Strip
 from depam_dask.compute.tasks import Written
 from depam_dask.progress import Progress
 
@@ -41,8 +41,12 @@ class Tally:
         self.failures |= written.failures
         self._problems |= {problem.name: problem.text for problem in written.problems}
         self._problems |= written.failures
-        for strip in written.strips if self._canvas else ():
-            self._canvas.add(strip)  # type: ignore[union-attr]
+        for strip in written.strips:
+            self.draw(strip)
+
+    def draw(self, strip: Strip) -> None:
+        if self._canvas:
+            self._canvas.add(strip)
 
     def snapshot(self, waiting: str | None = None) -> Progress:
         if waiting and not self.computed:

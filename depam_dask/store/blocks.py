@@ -34,7 +34,7 @@ def write_rows(
     """
 
     def merged(name: str) -> NDArray[Any]:
-        values = _read(folder, sharding, block, name)
+        values = read_block(folder, sharding, block, name)
         for rows, new in pieces:
             values[rows] = new[name]
         return values
@@ -53,14 +53,15 @@ def clear_rows(
     blocks, within = np.divmod(rows, sharding.rows)
     for block in np.unique(blocks).tolist():
         for name in sorted(sharding.formats, key=lambda name: name != "effort"):
-            values = _read(folder, sharding, block, name)
+            values = read_block(folder, sharding, block, name)
             values[within[blocks == block]] = sharding.formats[name].fill
             if name == "effort":
                 has_audio = bool((values > 0).any())
             _write(folder, sharding, block, name, values, has_audio, guard)
 
 
-def _read(folder: StoreFolder, sharding: Sharding, block: int, name: str) -> NDArray[Any]:
+def read_block(folder: StoreFolder, sharding: Sharding, block: int, name: str) -> NDArray[Any]:
+    """A variable's rows, from one reading of its file: a writer may replace it at any time."""
     key, row = sharding.key(name, block), sharding.formats[name]
     if not (content := folder.read(key)):
         return np.full((sharding.rows, *row.shape), row.fill, row.dtype)
