@@ -15,7 +15,9 @@ EPOCH = datetime(1970, 1, 1)
 FIRST_YEAR, LAST_YEAR = 1900, 2200  # well inside what int64 nanoseconds hold
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-_OFFSET = re.compile(r"(?:UTC|GMT|Z)? ?([-+−])(\d\d?)(?:[:_-]?([0-5]\d))?(?::00)?", re.I | re.A)
+_OFFSET = re.compile(
+    r"(?:UTC|GMT|Z)? ?([-+−]) ?(\d\d?)(?:[:_-]?([0-5]\d)|\.(00?|50?|75))?(?::00)?", re.I | re.A
+)
 
 Fields = Mapping[str, str | None]
 
@@ -34,7 +36,7 @@ def parse_offset(text: str) -> int | None:
     match = _OFFSET.fullmatch(text)
     if not match or int(match[2]) > 14:
         return None
-    seconds = int(match[2]) * 3600 + int(match[3] or 0) * 60
+    seconds = round(float(f"{match[2]}.{match[4] or 0}") * 3600) + int(match[3] or 0) * 60
     return seconds if match[1] == "+" else -seconds
 
 

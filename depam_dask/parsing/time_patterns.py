@@ -15,7 +15,7 @@ WEEKDAY = r"(?i:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6})"
 HALF_DAY = r"(?i:[ap]\.? ?m\.?)"
 ZONE = r"(?i:(?:UTC|GMT)? ?[-+−]\d\d?(?::?\d\d|[-_](?:00|30|45))?|UTC|GMT|Z)"
 # Known by sight only: CST and BST each stand for several offsets.
-ZONE_LETTERS = r"([ECMP][SD]T|[CEW]ES?T|BST|A[EW][SD]T|NZ[SD]T|AK[SD]T|HST)(?![A-Za-z\d])"
+ZONE_LETTERS = r"((?:[AECMNP]|A[CEKW]|NZ)[SD]T|[CEW]ES?T|(?:[BHIJK]|SA)ST)(?![A-Za-z\d])"
 MAX_PATTERN_LENGTH = 200
 
 _FIELDS = {
@@ -41,7 +41,7 @@ def pattern_regex(pattern: str) -> str:
     parts = []
     for before, token, after in zip(["", *tokens], tokens, [*tokens[1:], ""], strict=False):
         if token == " ":
-            parts.append(r"\s+")
+            parts.append(r"[\s\xa0\u202f]+")
         elif token == "Z" and before in ("%M", "%S", "%f") and "%z" not in tokens:
             parts.append("(?P<z>Z)")
         elif token == "%%" or len(token) == 1:

@@ -1,5 +1,6 @@
 """Every audio file with its header and its time, before any is chosen or refused."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,6 +10,7 @@ from depam_dask.locations import redact
 from depam_dask.parsing.clock import DAY, SECOND, WrittenTime, parse_zone, to_instant
 from depam_dask.recordings.headers import read_headers
 from depam_dask.recordings.listing import Audio, FoundFile, list_audio
+from depam_dask.recordings.name_doubts import describe_unused_zone
 from depam_dask.recordings.names import times_from_names
 from depam_dask.recordings.recording import Recording, Stretch
 from depam_dask.recordings.timestamp_table import times_from_table
@@ -46,6 +48,8 @@ def take_inventory(audio: Audio, selection: Selection, on_progress: OnProgress) 
     else:
         found, times, error = _read_and_name(files, selection, options, on_progress)
         starts, source = times
+        if selection.timezone == "UTC" and not re.search("%[zs]|Z|Unix", source):
+            warnings += describe_unused_zone(next((n for n, t in starts.items() if t), ""))
         untimed = "has no time in its name" + (f" that fits {source}" if source else "")
         source = f"file names, as {source}" if source else ""
         if harps := [recording for recording in found.values() if recording.duty_cycle]:

@@ -1,4 +1,4 @@
-"""Names that fit a form of time but may mean something else. These are refused, not guessed."""
+"""Names that fit a form of time but may mean something else. These are never guessed in silence."""
 
 import re
 from collections.abc import Sequence
@@ -58,6 +58,18 @@ def refuse_counter(reading: Reading) -> None:
             f"The digits after the date in {match.string} may be a counter, not a time of day. If "
             f"they are a time, give --time-format '{reading.pattern}'; if not, {USE_A_TABLE}."
         )
+
+
+def describe_unused_zone(name: str) -> list[str]:
+    """A line if a name that was read as UTC has what looks like a zone away from its time."""
+    offset = r"(?:UTC|GMT)[-+](?!0+(?!\d))\d+"
+    found = re.search(rf"(?<![A-Za-z])(?!WES?T)(?:{offset}|{ZONE_LETTERS})", name)
+    if not found:
+        return []
+    return [
+        f"{name} is read as UTC. If {found[0]} is its time zone, give the offset with --timezone "
+        "(or UTC+0 if it is not)."
+    ]
 
 
 def refuse_doubtful_zone(reading: Reading, timezone: str) -> None:

@@ -24,15 +24,20 @@ class Form:
 
 _YEAR = r"(?P<Y>(?:19|20)\d\d)"
 _GAP = r"(?:[-_ .,$@T]{1,3}|[_ ]at[_ ]|_?t)"
-_HOUR = r"(?P<H>\d\d|\d(?=[-_.:h]\d\d(?:[-_.:m]\d\d)?[ _-]?(?i:[ap]m)))"
+_HOUR = r"(?P<H>\d\d|\d(?=[-_.:h]\d\d(?:[-_.:m]\d\d)?[ _\u202f-]?(?i:[ap]\.?m)))"
 _MINUTES = rf"{_HOUR}(?P<tick>[-_.:h ]?)(?P<M>\d\d)"
-_HALF_DAY = r"(?:[ _-]?(?P<p>(?i:[ap]m))(?![A-Za-z\d]))?"
+_HALF_DAY = r"(?:[ _\u202f-]?(?P<p>(?i:[ap]\.?m))(?![A-Za-z\d]))?"
 _ZONE = (
     r"(?:(?:[ _-]?\(?(?=UTC|GMT|utc)|[ _]?\(?(?=[-+])|_(?=Z(?![A-Za-z\d])))?"
-    r"(?P<z>(?:UTC|GMT|utc)(?:[-+]\d\d?(?::?\d\d)?(?!\d))?|[Zz](?![a-z])"
-    r"|\+\d\d(?:[:_-]?(?:00|30|45))?(?!\d)|-\d\d(?::?\d\d)?(?![A-Za-z\d])))?"
+    r"(?P<z>(?:UTC|GMT|utc)(?:[-+]\d\d?(?::?\d\d|\.5)?(?!\d))?|[Zz](?![a-z])"
+    r"|\+\d\d(?:[:_-]?(?:00|30|45)(?!\d)|(?![A-Za-z\d]|\.\d\d))"  # not a gain or a latitude
+    r"|-\d\d(?::?\d\d)?(?![A-Za-z\d])))?"
 )
-_FRACTION = r"(?:(?P<point>[.,]|[_-](?=\d{3}(?:Z|\.[A-Za-z]|$))|(?=\d{3}(?!\d)))(?P<f>\d{1,9}))?"
+_FRACTION = (
+    r"(?:(?P<point>[.,]|[_-](?=\d{3}(?:Z|\.[A-Za-z]|$))|(?=\d{3}(?!\d))"
+    # After a packed time of day, six more digits would more likely be the time of the end.
+    r"|(?<=[-_.:]\d\d[-_.:]\d\d)_(?=\d{6}(?:Z|[-+]\d{4}|\.[A-Za-z]|$)))(?P<f>\d{1,9}))?"
+)
 _TO_SECOND = rf"{_MINUTES}(?:(?P=tick)|m)(?P<S>\d\d)s?{_FRACTION}(?!\d){_HALF_DAY}{_ZONE}"
 _TO_MINUTE = rf"{_MINUTES}(?!(?:(?P=tick)|m)?\d){_HALF_DAY}{_ZONE}"
 

@@ -76,9 +76,12 @@ def read_names(form: Form, names: Sequence[str], literal: bool = False) -> list[
 
 
 def _false_fields(matches: Matches) -> set[str]:
-    if "point" in next(iter(matches.values())).re.groupindex and not _is_fraction(matches):
-        return {"f"} | _false_offset(matches)
-    return _false_offset(matches)
+    fields, false = next(iter(matches.values())).re.groupindex, _false_offset(matches)
+    if "point" in fields and not _is_fraction(matches):
+        false.add("f")
+    if "p" in fields and any(match["p"] and int(match["H"]) > 12 for match in matches.values()):
+        false.add("p")  # beside a 24-hour clock, AM and PM add nothing, and may be a site's code
+    return false
 
 
 def _false_offset(matches: Matches) -> set[str]:
@@ -102,6 +105,8 @@ def _is_fraction(matches: Matches) -> bool:
     ]
     if not doubtful:
         return True
+    if all(len(m["f"]) == 6 and m.string.rpartition("/")[2].startswith(m["all"]) for m in doubtful):
+        return True  # OSEkit names a file by its time alone, with microseconds
     seconds = [match.string[match.start() : match.end("S")] for match in doubtful]
     if len(set(seconds)) < len(seconds):
         return False

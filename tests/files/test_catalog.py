@@ -187,3 +187,18 @@ def test_a_catalog_of_wav_files_needs_no_heavy_import(tree):
         "print({'pandas', 'soundfile', 'fsspec', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tree], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "timezone", "zone"),
+    [
+        ("NOPP6_EST_20090328_000000.wav", "UTC", "EST"),
+        ("rec_UTC+2_20210610_033655.wav", "UTC", "UTC+2"),
+        ("NOPP6_EST_20090328_000000.wav", "UTC-5", None),
+        ("NOPP6_EST_20090328_000000Z.wav", "UTC", None),
+        ("TEST_WEST_20090328_000000.wav", "UTC", None),
+    ],
+)
+def test_a_zone_away_from_the_time_is_pointed_out(tmp_path, name, timezone, zone):
+    found = catalog(put(tmp_path, name, wav(noise(100))), timezone=timezone)
+    assert [f"If {zone} is" in line for line in found.warnings] == [True] * bool(zone)

@@ -54,6 +54,17 @@ def instants(*texts):
         ("rec_202106100336.wav", "2021-06-10 03:36"),
         ("rec_2021-6-10_3-36-55.wav", "2021-06-10 03:36:55"),
         ("5122.210610033655.1.wav", "2021-06-10 03:36:55"),
+        ("2021_06_10_03_36_55_500000.wav", "2021-06-10 03:36:55.5"),
+        ("2021_06_10_03_36_55_250000+0200.wav", "2021-06-10 01:36:55.25"),
+        ("2021_06_10_03_36_55_000000-0500.wav", "2021-06-10 08:36:55"),
+        ("rec_2021-06-10_03-36-55_192000.wav", "2021-06-10 03:36:55"),
+        ("20210610_033655_044655.wav", "2021-06-10 03:36:55"),
+        ("20210610_033655_+12dB.wav", "2021-06-10 03:36:55"),
+        ("20210610_033655_+07.1234_-122.1.wav", "2021-06-10 03:36:55"),
+        ("20210610T033655+10.wav", "2021-06-09 17:36:55"),
+        ("rec_20210610_033655_UTC+5.5.wav", "2021-06-09 22:06:55"),
+        ("Recording 2021-06-10 at 3.36.55\u202fPM.wav", "2021-06-10 15:36:55"),
+        ("Recording 2021-06-10 03-36-55 p.m..wav", "2021-06-10 15:36:55"),
         ("1623296215.wav", "2021-06-10 03:36:55"),
         ("20200101_120000/rec_210610_033655.wav", "2021-06-10 03:36:55"),
         ("2021/06/10/site_033655.wav", "2021-06-10 03:36:55"),
@@ -126,6 +137,12 @@ def test_channel_numbers_are_not_fractions():
     assert len(set(starts("a_20210610_030000.1.wav", "a_20210610_030000.2.wav"))) == 1
 
 
+@pytest.mark.parametrize("site", ["AM", "PM"])
+def test_a_24_hour_clock_has_no_half_days(site):
+    found = starts(*(f"20210610_{hour}0000_{site}.wav" for hour in ("03", "12", "14")))
+    assert found == instants("2021-06-10 03:00", "2021-06-10 12:00", "2021-06-10 14:00")
+
+
 def test_a_large_folder_is_read_whole():
     times = pd.date_range("2020-10-25", periods=3000, freq="10min").as_unit("ns")
     assert starts(*times.strftime("rec_%y%m%d%H%M%S.wav")) == times.asi8.tolist()
@@ -156,6 +173,7 @@ def test_timezone_applies_only_to_unmarked_names(name, pattern):
     [
         ("a_20211031_023000.wav", {"timezone": "Europe/Paris"}, r"023000\.wav.*fixed offset"),
         ("a_20210610_053655_EST.wav", {}, "--timezone"),
+        ("a_20210610_053655_JST.wav", {}, "--timezone"),
         ("a_20210610_053655.wav", {"time_format": "%Y-%m-%d"}, "fits none"),
         ("a_20210610_053655.wav", {"time_format": "%Y%m%d_%I%M%S"}, "AM or PM"),
     ],
