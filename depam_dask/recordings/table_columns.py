@@ -3,15 +3,18 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import takewhile
 
 from depam_dask.errors import InputError
 from depam_dask.parsing.tables import Row, Table, words
+from depam_dask.parsing.time_patterns import HALF_DAY, ZONE
 from depam_dask.parsing.times import CLOCK, spelled_fields
 from depam_dask.settings.selection import Selection
 
 _FILE_LABELS = {"filename", "file", "filenames", "files", "name", "path", "filepath", "fichier"}
 _FILE_LABELS |= {"recording", "wav", "wavfile", "audiofile", "soundfile", "nom", "nomdufichier"}
-_ZONE_LABELS = {"timezone", "tz", "utcoffset", "offsetutc", "fuseau", "fuseauhoraire"}
+_ZONE_LABEL = re.compile("timezone|zeitzone|fuseau|^tz|tz$|(utc|gmt)offset|offset.*(utc|gmt)")
+_ZONE_CELL = re.compile(r"[A-Z][a-z]+/[A-Z]\S+|(UTC|GMT)([-+−].*)?|[-+−]\d\d:?\d\d")
 _START = re.compile("start|begin|debut|timestamp")
 _TIME = re.compile("start|begin|debut|time|date|heure|utc|epoch|unix")
 _NOT_START = re.compile(
@@ -22,6 +25,7 @@ _AUDIO_NAME = re.compile(r"\.(wav|flac|aiff?|w64|rf64|ogg|mp3|sud)$", re.I)
 MIDNIGHT = re.compile(
     r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$"
 )  # what spreadsheets add to a date
+DAY_ZERO = re.compile(r"^(1899-12-3[01]|1900-01-01)[ T]")  # and what they add to a time of day
 _KINDS = ("date", "clock", "full", "other")
 _SAMPLE_ROWS = 100
 
@@ -35,6 +39,11 @@ class Columns:
     file: int
     time: tuple[int, ...]
     zone: int | None
+    notes: list[str]  # the titles and units above the first row
+
+    @property
+    def time_labels(self) -> str:
+        return " ".join(map(self.header.cell, self.time)) if self.header else ""
 
 
 def row_score(cells: list[str]) -> float:
@@ -56,13 +65,21 @@ def find_columns(
     header, rows = _split_header(table.rows, selection, is_name)
     if not rows:
         raise InputError(f"{source} has no rows under its header. Add one for each audio file.")
+    above = takewhile(lambda row: row is not rows[0], table.rows)
+    notes = [" ".join(row.cells).strip() for row in above if row is not header]
+    header = header and _lined_up(header, rows[0], table.delimiter, is_name)
     finder = _Finder(source, header, rows[:: len(rows) // _SAMPLE_ROWS + 1])
     file = finder.named(selection.file_column, "--file-column")
     if file is None:
         file = finder.file_column(is_name, is_found)
     time = finder.time_columns(selection, file)
-    zone = next((c for c, label in enumerate(finder.labels) if label in _ZONE_LABELS), None)
-    return Columns(header, rows, file, time, zone)
+    zone = next((c for c in range(finder.width) if c not in time and finder.is_zone(c)), None)
+    return Columns(header, rows, file, time, zone, notes)
+
+
+def may_be_start(title: str) -> bool:
+    """False for the label of another time, such as the end."""
+    return not any(map(_NOT_START.search, words(title)))
 
 
 def _label(cell: str) -> str:
@@ -105,6 +122,27 @@ def _split_header(
     return header, [
         row for row in lead + rows[first or start :] if not header or row.cells != header.cells
     ]
+
+
+def _lined_up(header: Row, row: Row, delimiter: str, is_name: Callable[[str], bool]) -> Row:
+    """The header with each label above its own cells, where `row` has more cells than labels."""
+    titles = header.cells
+    if len(row.cells) <= len(titles):
+        return header
+    file = next((c for c, title in enumerate(titles) if _label(title) in _FILE_LABELS), None)
+    shifted = file is not None and not is_name(row.cell(file)) and is_name(row.cell(file + 1))
+    if shifted and row.cells[0].isdigit():
+        titles = ["", *titles]  # R gives its row numbers no label
+    if delimiter == " ":  # which also parts a date from its time of day
+        kinds = [_kind(cell, labelled=False) for cell in row.cells]
+        parted = [c for c in range(1, len(kinds)) if kinds[c - 1 : c + 1] == ["date", "clock"]]
+        tails = [c + 1 for c in parted if re.fullmatch(f"{HALF_DAY}|{ZONE}", row.cell(c + 1))]
+        unlabelled = len(row.cells) - len(titles)
+        if unlabelled in (len(parted), len(parted + tails)):
+            titles = list(titles)
+            for column in sorted((parted + tails)[:unlabelled]):
+                titles.insert(column, titles[column - 1] if column in parted else "")
+    return Row(header.line, titles)
 
 
 class _Finder:
@@ -154,8 +192,8 @@ class _Finder:
         if date is not None and time is not None:
             return tuple(dict.fromkeys((date, time)))
         free = [c for c in range(self.width) if c not in (file, date, time)]
-        free = [c for c in free if self.labels[c] not in _ZONE_LABELS]
-        free = [c for c in free if not any(map(_NOT_START.search, words(self.titles[c])))]
+        free = [c for c in free if not self.is_zone(c)]
+        free = [c for c in free if may_be_start(self.titles[c])]
         if any("utc" in self.labels[c] for c in free):
             free = [c for c in free if "local" not in self.labels[c]] or free
         kinds = {column: self.kind(column) for column in range(self.width)}
@@ -172,6 +210,14 @@ class _Finder:
             return (date,)
         clocks = clocks or [c for c in other if c != date and self.labels[c] in ("time", "heure")]
         return (date, self.only(clocks, "--time-column")) if clocks else (date,)
+
+    def is_zone(self, column: int) -> bool:
+        if self.labels[column] in ("zone", "offset"):  # or an area, or seconds into the file
+            return self.share(column, _ZONE_CELL.fullmatch) == 1
+        found = _ZONE_LABEL.search(self.labels[column])
+        if not found or not may_be_start(self.titles[column]):
+            return False
+        return found[0] == self.labels[column] or self.kind(column) == "other"
 
     def kind(self, column: int) -> str:
         labelled = bool(_TIME.search(self.labels[column])) or self.width == 2
@@ -194,7 +240,7 @@ class _Finder:
 
 def _kind(cell: str, labelled: bool) -> str:
     """Bare digits may be a size or a serial number, so they count only under a fitting label."""
-    cell = " ".join(cell.split())
+    cell = DAY_ZERO.sub("", " ".join(cell.split()))
     if not labelled and re.fullmatch(r"[\d.]+", cell) and cell.count(".") < 2:
         return "other"
     if fields := spelled_fields(cell):

@@ -50,11 +50,42 @@ def test_however_saved(read, resave, text):
         "file,date,time\na.wav,2021-06-10 00:00:00,03:36:55\nb.wav,2021-06-13 00:00:00,15:00",
         "file,start,site\na.wav,2021-06-10 03:36:55,PM\nb.wav,2021-06-13 15:00,AM",
         f"file,start_local,time_utc\na.wav,2021-06-10 05:36:55,{A}\nb.wav,2021-06-13 17:00,{B}",
+        "file,date,time\na,2021-06-10,1899-12-31 03:36:55\nb,2021-06-13,1899-12-31 15:00:00",
+        "file,date,time\na,2021-06-10,1900-01-01 03:36:55\nb,2021-06-13,1900-01-01 15:00:00",
+        f'"file","start","end"\n"1","a.wav",{A},{B}\n"2","b.wav",{B},{B}',
+        "file start end\na 2021-06-10 03:36:55 2021-06-10 4:00\nb 2021-06-13 15:00 2021-06-14 1:00",
+        "file start tz\na 2021-06-10 05:36:55 +02:00\nb 2021-06-13 16:00 +01:00",
+        "file end start\na 6/10/2021 4:00 AM 6/10/2021 3:36:55 AM\n"
+        "b 6/13/2021 4:00 PM 6/13/2021 3:00 PM",
         "file,unix\na.wav,1623296215\nb.wav,1623596400",
     ],
 )
 def test_layouts(read, text):
     assert read(text).starts == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("labels", "cells"),
+    [
+        ("start (UTC + 2)", "05:36:55"),
+        ("début (TU+2)", "05:36:55"),
+        ("start (+02:00)", "05:36:55"),
+        ("Date/Time (Europe/Paris)", "05:36:55"),
+        ("start (UTC+5.5)", "09:06:55"),
+        ("StartUTC", "03:36:55"),
+        ("start_utc,timezone", "03:36:55,Europe/Paris"),
+        ("start,UTC offset (h)", "00:06:55,-3.5"),
+        ("start,GMT offset", "05:36:55,+02:00"),
+        ("start,site,zone", "05:36:55,x,Europe/Paris"),
+        ("start,end_timezone,start_timezone", "05:36:55,UTC,UTC+2"),
+        ("datetime_tz", "05:36:55+02:00"),
+        ("start,utc_offset_hours", "03:36:55Z,2"),
+        ("start,zone", "12:36:55,north"),
+    ],
+)
+def test_where_the_zone_is_stated(read, labels, cells):
+    found = read(f"file,{labels}\na.wav,2021-06-10 {cells}", ["a.wav"], timezone="+09:00")
+    assert (found.starts, found.warnings) == ({"a.wav": EXPECTED["a.wav"]}, [])
 
 
 def test_flags_name_the_columns(read):
@@ -93,6 +124,11 @@ def test_seconds_dropped_by_a_spreadsheet_are_pointed_out(read):
     [
         ("file,date\na.wav,2021-06-10", "midnight"),
         ("file,start (EST)\na.wav,2021-06-10 03:36", "--timezone"),
+        ("All times are UTC+2\nfile,start\na.wav,2021-06-10 03:36", "'All times are UTC+2'"),
+        ("file,start\n,(local time)\na.wav,2021-06-10 03:36", "--timezone"),
+        ("file,start,offset\na.wav,2021-06-10 03:36,-5", "'offset'"),
+        ("file,start,time_utc\na.wav,2021-06-10 05:36,2021-06-10 03:36", "'time_utc'"),
+        ("file,date,time_local,time_utc\na.wav,2021-06-10,01:36,23:36", "'date' is read in"),
         ("file,start,ms\na.wav,2021-06-10 03:36:55,250", "'ms' is not used"),
     ],
 )
