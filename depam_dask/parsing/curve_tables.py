@@ -4,12 +4,14 @@ import re
 from typing import NamedTuple
 
 from depam_dask.errors import InputError
-from depam_dask.parsing.curve_columns import WITH_GAIN, Layout, find_layout, is_header
+from depam_dask.parsing.curve_columns import WITH_GAIN, Layout, find_layout, is_header, row_score
 from depam_dask.parsing.numerals import Numeral, column_values, split_numeral
 from depam_dask.parsing.tables import Row, words
 
 MAX_POINTS = 500_000
 
+_TITLE_ROWS = 50
+_HIGHEST_KILOHERTZ = 250
 _SCALES = {"hz": 1.0, "khz": 1e3, "kilohertz": 1e3, "hertz": 1.0, "mhz": 1e6}
 
 
@@ -25,7 +27,8 @@ def too_many_points(source: str) -> InputError:
 
 def frequency_scale(label: str) -> float | None:
     """Hertz in the unit that `label` names, if it names one."""
-    unit = re.search(r"(kilohertz|hertz|(?<![a-z])mhz|khz|hz)(?![a-z])", label.lower())
+    text = re.sub(r"\b(?:k|x ?1000) hz", "khz", label.lower().replace("×", "x"))
+    unit = re.search(r"(kilohertz|hertz|(?<![a-z])mhz|khz|hz)(?![a-z])", text)
     return _SCALES[unit[1]] if unit else None
 
 
@@ -33,7 +36,9 @@ def sensitivity_shift(label: str, source: str) -> float:
     """The decibels to add to go from the unit that `label` names to dB re 1 V/µPa."""
     text = label.lower().replace("µ", "u").replace("μ", "u").replace("micro", "u")
     unit = re.search(
-        r"(?<![a-z])(?:db)?([mu]?)v(?:olt)?(?:rms)?[ _]*(?:/|per|_)[ _1]*([mu]?pa|ubar)", text
+        r"(?<![a-z])(?:db)?([mu]?)v(?:olt)?(?:rms)?[ _.·]*(?:/|per|re|_|(?=[a-z]+\^?[-−⁻]))"
+        r"[ _1]*([mu]?pa|ubar)",
+        text,
     )
     if unit and unit[2] == "mpa":  # a µ set in the Symbol font comes out as m
         raise InputError(f"{source}: the unit in {label!r} is in doubt. Write dB re 1 V/uPa.")
@@ -50,7 +55,8 @@ def points_from_rows(rows: list[Row], source: str, delimiter: str) -> tuple[list
         raise too_many_points(source)
     levels = [_numeral(row, layout.sensitivity, source) for row in data]
     marks = {mark for level in levels for mark in ".," if mark in level.digits}
-    frequencies = _frequencies(data, layout, marks, delimiter, source)
+    notes = " ".join(" ".join(row.cells) for row in rows[:_TITLE_ROWS] if not row_score(row.cells))
+    frequencies = _frequencies(data, layout, marks, delimiter, notes, source)
     label = layout.label(layout.sensitivity)
     shift = sensitivity_shift(label, source)
     points = []
@@ -64,13 +70,19 @@ def points_from_rows(rows: list[Row], source: str, delimiter: str) -> tuple[list
 
 
 def _frequencies(
-    rows: list[Row], layout: Layout, marks: set[str], delimiter: str, source: str
+    rows: list[Row], layout: Layout, marks: set[str], delimiter: str, notes: str, source: str
 ) -> list[float]:
     numerals = [_numeral(row, layout.frequency, source) for row in rows]
     values = column_values(numerals, [row.line for row in rows], marks, delimiter, source)
     stated = frequency_scale(layout.label(layout.frequency))
-    scales = [(numeral.unit and frequency_scale(numeral.unit)) or stated for numeral in numerals]
-    if not any(scales) and any(0 < value < 1 for value in values) and max(values) <= 250:
+    # A unit may have a cell of its own, as in "10 kHz -171 dB" split at its spaces.
+    beside = (row.cell(layout.frequency + 1).lower() for row in rows)
+    scales = [
+        (numeral.unit and frequency_scale(numeral.unit)) or _SCALES.get(cell) or stated
+        for numeral, cell in zip(numerals, beside, strict=True)
+    ]
+    hinted = "khz" in notes.lower() or any(0 < value < 1 for value in values)
+    if not any(scales) and hinted and values and max(values) <= _HIGHEST_KILOHERTZ:
         raise InputError(
             f"{source}: frequencies from {min(values):g} to {max(values):g} may be in kHz. State "
             "the unit in a header: frequency_hz,sensitivity or frequency_khz,sensitivity."
