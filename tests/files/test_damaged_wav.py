@@ -17,6 +17,9 @@ TRAILERS = {
     "unpadded": chunk(b"guan", b"GUANO|Version:1", pad=b""),
     "large": chunk(b"iXML", b"<x/>" * 100_000),
     "cut list": LIST[:-3],
+    "cut xml": chunk(b"iXML", b"<BWFXML>" * 100)[:300],
+    "padded to a sector": chunk(b"guan", b"GUANO|Version:1.0\n") + bytes(486),
+    "id3v2": b"ID3\3\0\0\0\0\0\x0eTIT2\0\0\0\4\0\0\0sea",
     "id3v1": b"TAG" + b"title".ljust(125),
 }
 
@@ -87,9 +90,10 @@ def test_odd_chunk_with_any_pad_byte_or_none(tmp_path, pad):
     assert recording.problems == ()
 
 
-@pytest.mark.parametrize(("zeros", "named"), [(468, False), (1_000_000, True)])
-def test_zeros_after_the_stated_audio_are_not_audio(tmp_path, zeros, named):
-    recording = only_recording(tmp_path, wav(SAMPLES, after=bytes(zeros)))
+@pytest.mark.parametrize("blank", [b"\0", b"\xff"])
+@pytest.mark.parametrize(("count", "named"), [(468, False), (1_000_000, True)])
+def test_blank_bytes_after_the_stated_audio_are_not_audio(tmp_path, blank, count, named):
+    recording = only_recording(tmp_path, wav(SAMPLES, after=blank * count))
     assert (recording.frames, bool(recording.problems)) == (len(SAMPLES), named)
 
 

@@ -16,7 +16,18 @@ _TRAILER_SEARCH = 1 << 20  # the largest chunk that is found from the end of the
 _PROBE = 4096
 _ID3V1_BYTES = 128
 _ID3V2 = re.compile(rb"ID3[\x02-\x04]\x00")
-_CUT_LIST = re.compile(rb"LIST...\x00(?:INFO|adtl)", re.DOTALL)
+# Metadata that is cut short or padded does not end with the file, so its content must tell it.
+# One expression with alternatives would be searched many times more slowly.
+_METADATA = [
+    re.compile(pattern, re.DOTALL)
+    for pattern in (
+        rb"LIST...\x00(?:INFO|adtl)",
+        rb"guan....GUANO",
+        rb"iXML....<[?A-Z]",
+        rb"id3 ....ID3",
+        rb"ID3(?: ....ID3|[\x02-\x04]\x00[\x00\x40\x80]\x00[\x00-\x7f]{3}[TCP][A-Z]{2})",
+    )
+]
 
 
 def measure_audio(
@@ -41,7 +52,7 @@ def measure_audio(
     spare = available - data.size
     believable = data.size not in _PLACEHOLDERS and 0 < spare < _WRAP
     if believable and _is_filler(source, data):
-        note = (f"ends in {spare} zero bytes after its audio, which are not read",)
+        note = (f"ends in {spare} blank bytes after its audio, which are not read",)
         return data.size // frame_bytes, note if spare > 8 * _PROBE else ()
 
     size = _start_of_trailer(source, dialect, data.offset) - data.offset
@@ -91,12 +102,13 @@ def _follower(source: ByteSource, dialect: Dialect, data: Chunk) -> bytes | None
 
 
 def _is_filler(source: ByteSource, data: Chunk) -> bool:
-    """Whether sound is followed by zeros alone, as in a file that was allocated in advance."""
-    if not any(source.read(max(data.offset, data.end - _PROBE), min(_PROBE, data.size))):
+    """Whether sound is followed by blank bytes alone, as in a file allocated in advance."""
+    blank = b"\xff" if source.read(data.end, 1) == b"\xff" else b"\0"  # erased flash reads as ones
+    if not source.read(max(data.offset, data.end - _PROBE), min(_PROBE, data.size)).strip(blank):
         return False
     last = max(data.end, source.size - _PROBE)
     probes = {data.end + (last - data.end) * step // 8 for step in range(9)}
-    return not any(any(source.read(offset, _PROBE)) for offset in sorted(probes))
+    return not any(source.read(offset, _PROBE).strip(blank) for offset in sorted(probes))
 
 
 def _start_of_trailer(source: ByteSource, dialect: Dialect, floor: int) -> int:
@@ -108,8 +120,9 @@ def _start_of_trailer(source: ByteSource, dialect: Dialect, floor: int) -> int:
         start = max(floor, end - _TRAILER_SEARCH)
         tail = source.read(start, end - start)
         found = _chunk_that_ends(tail, dialect)
-        if cut := _CUT_LIST.search(tail, max(0, len(tail) - 16 * _PROBE)):
-            found = cut.start() if found is None else min(found, cut.start())
+        for pattern in _METADATA:
+            if cut := pattern.search(tail, max(0, len(tail) - 16 * _PROBE)):
+                found = cut.start() if found is None else min(found, cut.start())
         if found is None:
             break
         end = start + found
