@@ -192,6 +192,8 @@ def _curve(value: Any, storage_options: Any) -> Curve:
 
 def _number(field: str, value: Any) -> float:
     number = float(value.replace("−", "-") if isinstance(value, str) else value)
+    if field == "peak_voltage" and number > _LARGEST_DECIBELS:
+        raise InputError(f"--peak-voltage {number:g} is too high. Give volts, not millivolts.")
     if isinstance(value, bool) or not math.isfinite(number) or abs(number) > _LARGEST_DECIBELS:
         raise ValueError
     if field == "sensitivity" and number >= 0:

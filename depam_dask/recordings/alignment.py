@@ -44,7 +44,7 @@ def build_timeline(
         times, spans = aligner.by_file(settings.framing.partial)
     else:
         times, spans = aligner.by_clock()
-    if not spans:
+    if not any(first < stop for *_, first, stop, _, _ in spans):
         raise InputError(
             f"No row of {length / catalog.rate:g} s holds audio from {catalog.root}. For short "
             "files, shorten --segment or use --partial keep. Check --start, --end and --skip-start."

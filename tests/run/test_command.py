@@ -52,6 +52,8 @@ def test_every_public_name_is_there():
         ("--end-to-end 172 --gain 3", "two sources"),
         ("--gain 12", "Add --sensitivity"),
         ("--sensitivity -170 --peak-voltage 0", "half of peak-to-peak"),
+        ("--sensitivity -170 --peak-voltage 2500", "not millivolts"),
+        ("--skip-start 120", "--skip-start"),
         ("--sensitivity -170,-170,-170", "3 values"),
         ("--sensitivity -170,-160 --channels 1,0", "increasing order"),
         ("--sensitivity nan", "--sensitivity can't be"),
