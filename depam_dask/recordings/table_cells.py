@@ -12,6 +12,7 @@ from depam_dask.recordings.table_zones import row_zones, zone_doubts
 from depam_dask.settings.selection import Selection
 
 _AFTER_CLOCK = re.compile(f"{HALF_DAY}|(?=\\D*$|.*[-+−]\\d\\d:?\\d\\d$){ZONE}")
+_CLOCK_LABEL = re.compile("time|start|begin|d[eé]but|heure|hour|h?ora|zeit|utc|gmt|hh|clock", re.I)
 _UNUSED_PARTS = {"ms", "msec", "millisecond", "milliseconds", "hour", "minute", "second"}
 
 
@@ -31,6 +32,7 @@ def read_times(
         lambda position: f"{source}, line {rows[position].line}: ",
     )
     doubts = _doubts(texts, columns) + ([] if marked else zone_doubts(columns, timezone))
+    doubts += [] if selection.time_column else _column_doubts(rows, columns)
     return times, [f"{source}: {doubt}" for doubt in doubts]
 
 
@@ -44,6 +46,31 @@ def _doubts(texts: list[str], columns: Columns) -> list[str]:
                 f"the column {label!r} is not used. If it is part of the start, merge it."
             )
     return doubts
+
+
+def _column_doubts(rows: list[Row], columns: Columns) -> list[str]:
+    """Where the column that was chosen for the time of day may hold something else."""
+    labels = columns.header.cells if columns.header else []
+    chosen = columns.header.cell(columns.time[-1]) if columns.header else ""
+    if len(columns.time) == 2 and chosen and not _CLOCK_LABEL.search(chosen):
+        return [f"the column {chosen!r} is taken for the time of day. If it is not, remove it."]
+    dates = [c for c, label in enumerate(labels) if label.lower() == "date"]
+    if dates and len(columns.time) == 1 and chosen.lower() in ("time", "heure"):
+        for row in rows:
+            days = {_day(row.cell(column)) for column in (dates[0], *columns.time)}
+            if len(days - {None}) > 1:
+                return [
+                    f"the column {chosen!r} is used with its own dates, and those of "
+                    f"{labels[dates[0]]!r} differ on line {row.line}. If they are the true ones, "
+                    "write the times of day alone."
+                ]
+    return []
+
+
+def _day(text: str) -> tuple[int, ...] | None:
+    """The numbers of a date, whatever their order and the length of its year."""
+    numbers = re.match(r"(\d+)\D(\d+)\D(\d+)", text)
+    return tuple(sorted(int(n) % 100 for n in numbers.groups())) if numbers else None
 
 
 def _refuse_lost_zeros(rows: list[Row], column: int, source: str) -> None:

@@ -210,3 +210,16 @@ def test_writing_never_replaces_audio(saved):
     with pytest.raises(InputError, match="not a table"):
         write_timestamp_table(path, [])
     assert Path(path).read_bytes() == b"RIFF\0\0\0\0WAVE"
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "doubt"),
+    [
+        ("rec_len", "00:30:00", "'rec_len' is taken for the time of day"),
+        ("time", "2026-01-05 03:36:55", "those of 'date' differ on line 2"),
+        ("time", "2021-06-13 03:36:55", None),
+    ],
+)
+def test_a_doubtful_time_of_day_is_named(read, column, cell, doubt):
+    found = read(f"filename,date,{column}\na.wav,13/06/2021,{cell}\n", names=["a.wav"])
+    assert [doubt in warning for warning in found.warnings] == [True] * bool(doubt)
