@@ -130,6 +130,12 @@ class Scaled:
         return self.factor * segments.pressure.std(axis=-1)
 
 
+def with_a_global(factor):
+    scope = {"FACTOR": factor}
+    exec("def mine(rows): return [FACTOR * row.std(axis=-1) for row in rows.pressure]", scope)
+    return scope["mine"]
+
+
 def through_a_helper(factor):
     def helper(pressure):
         return factor * pressure.std(axis=-1)
@@ -142,9 +148,11 @@ def through_a_helper(factor):
     [
         (lambda factor=1: depam.Feature("mine", Scaled(factor), units="1"), 2),
         (lambda factor=1: depam.Feature("mine", through_a_helper(factor), units="1"), 2),
+        (lambda factor=1: depam.Feature("mine", Scaled(factor).__call__, units="1"), 2),
+        (lambda factor=1: depam.Feature("mine", with_a_global(factor), units="1"), 2),
         (lambda units="µPa": depam.Feature("mine", Scaled(1), units=units), "Pa"),
     ],
-    ids=["object", "helper", "units"],
+    ids=["object", "helper", "method", "global", "units"],
 )
 def test_a_store_is_not_resumed_with_a_changed_feature(tmp_path, make, other):
     record(tmp_path / "in", noise(60))
