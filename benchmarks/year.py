@@ -1,6 +1,5 @@
 """A year at 256 kHz in ten-minute files: catalog, lazy cube, first results, and its store."""
 
-import signal
 import subprocess
 import time
 from collections.abc import Callable
@@ -61,7 +60,7 @@ def start_run(audio: Path, store: Path) -> tuple[float, float]:
             if np.isnan(first) and (store / "effort/c.0").exists():
                 first = elapsed
             time.sleep(0.02)
-        run.send_signal(signal.SIGINT)
+        run.terminate()
     return first, peak / 1e6
 
 

@@ -1,7 +1,8 @@
 """What the catalog knows about one file."""
 
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Any, Literal, NamedTuple
 
 
 class Stretch(NamedTuple):
@@ -39,9 +40,16 @@ class Recording:
     duty_cycle: tuple[Stretch, ...] = ()  # only for a file with breaks inside it
     unreachable: bool = False  # the storage failed while the header was read: work left to do
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Several times as quick as a dataclass's own way, and the driver sends every file.
+        return Recording, _values(self)
+
     @property
     def stretches(self) -> tuple[Stretch, ...]:
         """The file's audio, each unbroken part at its own time."""
         if self.start is None or not self.frames:
             return ()
         return self.duty_cycle or (Stretch(self.start, 0, self.frames),)
+
+
+_values = attrgetter(*(field.name for field in fields(Recording)))

@@ -125,12 +125,15 @@ slow = depam.Feature("slow", level, units="1")
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_live_run_is_seen_and_respected_and_then_resumed(tmp_path, cli, ending):
+def test_a_live_run_is_seen_and_respected_and_then_resumed(tmp_path, cli, ending, request):
     record(tmp_path / "in", noise(600, rate=48000), rate=48000)
     (tmp_path / "mine.py").write_text(SLOW)
     (tmp_path / "hold").touch()
     command = ["run", "in", "--features", "spl,mine:slow", "--segment", "1", "--workers", "1", "-o"]
     start = [sys.executable, "-m", "depam_dask", *command, "out"]
+    # A shell's background job ignores SIGINT and its children inherit that, unless it is handled.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before or signal.SIG_DFL))
     with subprocess.Popen(start, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as first:
         try:
             while not (tmp_path / "out/effort/c.0").exists():
