@@ -1,5 +1,6 @@
 """A cluster of processes on this machine, which listens on loopback alone."""
 
+import asyncio
 import copy
 import logging
 import os
@@ -13,7 +14,7 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 import dask
-from distributed import LocalCluster, Nanny, Security, Worker
+from distributed import LocalCluster, Nanny, Security, Status, Worker
 
 from depam_dask.clusters.cluster_config import ONE_THREAD_EACH
 from depam_dask.clusters.dashboard_link import OwnDashboard
@@ -78,6 +79,15 @@ class _ScriptSafeNanny(Nanny):
         self.env.update(ONE_THREAD_EACH)
         with _spawning(list(self.pre_spawn_env)):
             return await super().instantiate()
+
+    async def kill(self, *args: Any, **kwargs: Any) -> None:
+        """Dask would wait for a starting worker's first word, which quick crashes can lose."""
+        worker = self.process
+        if worker and worker.process and worker.status == Status.starting:
+            await worker.process.kill()
+            await worker.stopped.wait()
+            await asyncio.sleep(0.2)  # the nanny's polling ends by itself, with no traceback
+        await super().kill(*args, **kwargs)
 
 
 class MachineCluster(OwnDashboard, LocalCluster):
