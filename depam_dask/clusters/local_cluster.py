@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from importlib.machinery import ModuleSpec
 from typing import Any
 
@@ -73,21 +74,21 @@ class _DriversWorker(Worker):
 
 
 class _ScriptSafeNanny(Nanny):
+    @cached_property
+    def _one_start(self) -> asyncio.Lock:
+        return asyncio.Lock()
+
     async def instantiate(self) -> Any:
         self.Worker = _DriversWorker
         self.pre_spawn_env.update(ONE_THREAD_EACH)
         self.env.update(ONE_THREAD_EACH)
-        with _spawning(list(self.pre_spawn_env)):
-            return await super().instantiate()
-
-    async def kill(self, *args: Any, **kwargs: Any) -> None:
-        """Dask would wait for a starting worker's first word, which quick crashes can lose."""
-        worker = self.process
-        if worker and worker.process and worker.status == Status.starting:
-            await worker.process.kill()
-            await worker.stopped.wait()
-            await asyncio.sleep(0.2)  # the nanny's polling ends by itself, with no traceback
-        await super().kill(*args, **kwargs)
+        # After a quick crash, Dask's last start may still be listening, and take the new worker's
+        # first message. The nanny could then never close.
+        async with self._one_start:
+            if self.status in (Status.closing, Status.closed):
+                return self.status
+            with _spawning(list(self.pre_spawn_env)):
+                return await super().instantiate()
 
 
 class MachineCluster(OwnDashboard, LocalCluster):

@@ -5,7 +5,7 @@ import time
 
 import psutil
 import pytest
-from distributed import Client, KilledWorker, LocalCluster, Status
+from distributed import Client, KilledWorker, LocalCluster
 
 from depam_dask import ClusterError, InputError, __version__, start_cluster
 from depam_dask.clusters import borrowed_cluster
@@ -54,14 +54,6 @@ def test_a_task_that_crashes_its_workers_is_given_up(session_on):
         session.client.cluster.scheduler.allowed_failures = 1
         with pytest.raises(KilledWorker):
             session.client.submit(os._exit, 1, key="read-and-measure-0").result(timeout=90)
-
-
-def test_a_cluster_closes_though_a_workers_start_went_unheard(session_on):
-    with session_on(workers=1) as session:
-        (nanny,) = session.client.cluster.workers.values()
-        nanny.process.running.clear()
-        nanny.process.status, process = Status.starting, psutil.Process(nanny.pid)
-    assert not process.is_running()
 
 
 def test_a_scheduler_is_used_as_it_is_and_left_running(borrowed, session_on, tmp_path):
