@@ -32,18 +32,7 @@ def write_rows(
 
     `guard` is called before each file is replaced, and raises if the store is no longer ours.
     """
-
-    def merged(name: str) -> NDArray[Any]:
-        values = read_block(folder, sharding, block, name)
-        for rows, new in pieces:
-            values[rows] = new[name]
-        return values
-
-    # Read first: if this writer stalls and undoes a later one's rows, it undoes their effort too.
-    effort = merged("effort")
-    for name in sorted(sharding.formats, key=lambda name: name == "effort"):
-        values = effort if name == "effort" else merged(name)
-        _write(folder, sharding, block, name, values, bool((effort > 0).any()), guard)
+    _change_block(folder, sharding, block, pieces, guard, effort_first=False)
 
 
 def clear_rows(
@@ -51,13 +40,10 @@ def clear_rows(
 ) -> None:
     """Make these rows of the store work to do again, effort first."""
     blocks, within = np.divmod(rows, sharding.rows)
+    fills = {name: row.fill for name, row in sharding.formats.items()}
     for block in np.unique(blocks).tolist():
-        for name in sorted(sharding.formats, key=lambda name: name != "effort"):
-            values = read_block(folder, sharding, block, name)
-            values[within[blocks == block]] = sharding.formats[name].fill
-            if name == "effort":
-                has_audio = bool((values > 0).any())
-            _write(folder, sharding, block, name, values, has_audio, guard)
+        piece = within[blocks == block], fills
+        _change_block(folder, sharding, block, [piece], guard, effort_first=True)
 
 
 def read_block(folder: StoreFolder, sharding: Sharding, block: int, name: str) -> NDArray[Any]:
@@ -73,6 +59,30 @@ def read_block(folder: StoreFolder, sharding: Sharding, block: int, name: str) -
         return array[...]
     except (RuntimeError, ValueError) as error:
         raise damaged(folder, f"{key}: {error}") from None
+
+
+def _change_block(
+    folder: StoreFolder,
+    sharding: Sharding,
+    block: int,
+    pieces: Sequence[Piece],
+    guard: Callable[[], None],
+    *,
+    effort_first: bool,
+) -> None:
+    def merged(name: str) -> NDArray[Any]:
+        values = read_block(folder, sharding, block, name)
+        for rows, new in pieces:
+            values[rows] = new[name]
+        return values
+
+    # Read first: if this writer stalls and undoes a later one's rows, it undoes their effort too.
+    effort = merged("effort")
+    has_audio = bool((effort > 0).any())
+    levels = [name for name in sharding.formats if name != "effort"]
+    for name in ["effort", *levels] if effort_first else [*levels, "effort"]:
+        values = effort if name == "effort" else merged(name)
+        _write(folder, sharding, block, name, values, has_audio, guard)
 
 
 def _write(
