@@ -1,6 +1,6 @@
 """What can be measured of resampled audio, and which frequencies a broadband value covers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from depam_dask.errors import InputError
@@ -15,8 +15,10 @@ _OF_THE_WHOLE_BAND = {
 }
 
 
-def check_resampled(method: Method, entries: Mapping[str, Entry]) -> None:
-    """Refuse a feature that would have its usual name and another meaning."""
+def check_resampled(
+    method: Method, entries: Mapping[str, Entry], warn: Callable[[str], Any]
+) -> None:
+    """Refuse a feature that would have its usual name and another meaning, or else tell of it."""
     if not method.signal.passband:
         return
     if names := [name for name in entries if name in _OF_THE_WHOLE_BAND]:
@@ -27,6 +29,13 @@ def check_resampled(method: Method, entries: Mapping[str, Entry]) -> None:
         )
     if method.highest_frequency(method.windowing) <= 0:
         raise InputError("--window is too short for a spectrum after --resample. Lengthen it.")
+    if names := [name for name in entries if name in ("leq", "sel")]:
+        passband, nyquist = method.signal.passband, method.signal.rate / 2
+        warn(
+            f"After --resample, sound from {passband:.10g} to {nyquist:.10g} Hz counts only in "
+            f"part in {' and '.join(names)}, and no sound above. For a band with a sharp edge, "
+            "use spl or --bands."
+        )
 
 
 def band_attributes(name: str, entry: Entry, method: Method) -> dict[str, Any]:

@@ -130,7 +130,7 @@ def build_measurement(
     entries = look_up_features(settings)
     if signal.row_length < signal.rate:
         _drop_or_refuse_bands(entries, settings, signal, warn)
-    check_resampled(method, entries)
+    check_resampled(method, entries, warn)
     shapes = {}
     for name, entry in entries.items():
         axis = list(entry.axis(method).values())[:1] if entry.axis else []

@@ -43,6 +43,15 @@ def test_every_level_that_is_given_is_that_of_the_full_rate(sea, curve):
     )
 
 
+def test_a_tone_on_the_filters_slope_is_in_no_spectral_level_and_leq_tells_of_it(tmp_path):
+    record(tmp_path, tone(12, 100, 0.01, RATE) + tone(12, 975, 0.1, RATE), rate=RATE)
+    with pytest.warns(depam.DepamWarning, match="950 to 1000 Hz counts only in part in leq and"):
+        row = measured(tmp_path, resample=2000, **ALL).isel(time=1, channel=0)
+    assert float(row.spl) == pytest.approx(-40, abs=0.01)
+    assert float(row.band_spl[1]) < -40
+    assert float(row.leq) == pytest.approx(decibels(0.01**2 + (0.1 / 2) ** 2), abs=0.01)
+
+
 def test_the_last_bin_of_a_short_window_is_not_lowered(tmp_path):
     record(tmp_path, noise(100, 4000), rate=4000)
     levels = measured(tmp_path, resample=2000, segment=100, window=32, features="psd").psd[0, 0]
