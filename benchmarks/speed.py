@@ -1,11 +1,12 @@
 """``depam run`` against the SciPy loop, and against the same transforms alone."""
 
 import shutil
-import statistics
 import sys
 import timeit
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from statistics import mean, median
 
 import numpy as np
 import scipy.fft
@@ -31,31 +32,39 @@ def measure(folder: Path) -> dict:
     audio, figures = folder / "audio", {}
     for name, load in LOADS.items():
         make_noise(audio, load)
-        compared = name in WORKLOADS
-        runs = sorted(run_depam(audio, load).seconds for _ in range(REPEATS if compared else 1))
-        ours, (kernel, library) = statistics.median(runs), transforms_alone(load)
+        ours, comparison = (
+            against_scipy(audio, load)
+            if name in WORKLOADS
+            else (run_depam(audio, load).seconds, "")
+        )
+        kernel, library = transforms_alone(load)
         figures[name] = (
-            f"{ours:.1f} s ({runs[0]:.1f} to {runs[-1]:.1f}), "
-            f"{load.hours * 3600 / ours:,.0f}× real time; transforms alone {kernel:.1f} s, "
-            f"share {kernel / ours:.0%}; scipy.fft alone {library:.1f} s"
-        ) + (against_scipy(audio, load, ours) if compared else "")
+            f"{ours:.1f} s, {load.hours * 3600 / ours:,.0f}× real time; transforms alone "
+            f"{kernel:.1f} s, share {kernel / ours:.0%}; scipy.fft alone {library:.1f} s{comparison}"
+        )
         shutil.rmtree(audio)
     return figures
 
 
-def against_scipy(audio: Path, load: Workload, ours: float) -> str:
+def against_scipy(audio: Path, load: Workload) -> tuple[float, str]:
+    """Our seconds, and the comparison. A shared machine's speed drifts, so the two take turns."""
     output, settings = (
         audio.with_suffix(".npy"),
         [load.segment, load.window, load.overlap, load.taper],
     )
-    theirs = run_process([sys.executable, scipy_loop.__file__, audio, output, *settings]).seconds
+    loop = [sys.executable, scipy_loop.__file__, audio, output, *settings]
+    ours, theirs = [run_depam(audio, load).seconds], []
+    for _ in range(REPEATS):
+        theirs.append(run_process(loop).seconds)
+        ours.append(run_depam(audio, load).seconds)
+    ratios = [time / mean(around) for time, around in zip(theirs, pairwise(ours), strict=True)]
     # A ratio means something only if both did the same work.
     spl = zarr.open_array(audio.with_suffix(".zarr") / "spl")[:, 0]
     np.testing.assert_allclose(spl, np.load(output)[:, 0], rtol=0, atol=1e-3)
     slower = run_depam(audio, load, program=UNCOMPILED).seconds
-    return (
-        f"; SciPy loop {theirs:.1f} s, ratio {theirs / ours:.1f}; "
-        f"with no compiler {slower:.1f} s, ratio {theirs / slower:.1f}"
+    return median(ours), (
+        f"; SciPy loop {median(theirs):.1f} s, ratio {median(ratios):.1f} "
+        f"({min(ratios):.1f} to {max(ratios):.1f}); with no compiler {slower:.1f} s"
     )
 
 
