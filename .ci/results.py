@@ -59,7 +59,7 @@ def exact_results(folder):
         yield f"Hartley {length}", hartley(uniform(2, length))
     for taps in (2, 500):
         filtered = np.zeros(20_001, np.float32)
-        PlainFilter.of(uniform(taps).astype(float)).add(uniform(150_000), filtered)
+        PlainFilter.of(uniform(taps).astype(float)).fill(uniform(150_000), filtered)
         yield f"filter {taps}", filtered
     for length in (1, 31, 512, 513, 100_001):
         yield f"waveform {length}", Rows(uniform(3, length), False).sums(4, 0.5).view("f8")

@@ -18,7 +18,7 @@ import numpy as np
 import scipy.fft
 
 from depam_dask.dsp import compiled
-from depam_dask.dsp.fft_plan import aligned
+from depam_dask.dsp.room import aligned
 from depam_dask.dsp.rows import Rows
 from depam_dask.dsp.welch import mean_density
 from depam_dask.dsp.windows import Windowing

@@ -15,7 +15,7 @@ from depam_dask.audio.formats.header import BadFile, Header
 from depam_dask.audio.formats.interface import Decoder, Samples, mark_not_finite
 from depam_dask.audio.formats.registry import BUILT_IN, describe_error, registry
 from depam_dask.audio.neighbours import Neighbours
-from depam_dask.audio.pcm import PcmDecoder
+from depam_dask.audio.pcm import PcmDecoder, Tallies
 from depam_dask.audio.read_ahead import current_read_ahead
 from depam_dask.audio.recording import Recording
 from depam_dask.errors import DepamError, StorageError, warn
@@ -33,21 +33,34 @@ class Reader:
         self._recording = recording
         self._decoder = decoder
 
-    def read_into(self, first_frame: int, channels: Sequence[int], out: Samples) -> None:
-        """Fill `out`, of shape (len(channels), frames), from `first_frame` of the file on."""
+    def read_into(
+        self,
+        first_frame: int,
+        channels: Sequence[int],
+        out: Samples,
+        tallies: Tallies | None = None,
+    ) -> None:
+        """Fill `out`, of shape (len(channels), frames), from `first_frame` of the file on.
+
+        If the frames are whole rows, their `tallies` may be set too, or else are left as they are.
+        """
+        decoder, gain = self._decoder, self._recording.gain_factor
         if first_frame < 0 or first_frame + out.shape[1] > self._recording.frames:
             raise IndexError(f"{self._recording.name} does not have all the frames asked for")
         if out.size:
             if ahead := current_read_ahead():
                 ahead.turn_to_frame(self._recording.path, first_frame)
             try:
-                self._decoder.read_into(first_frame, channels, out)
+                if tallies is not None and isinstance(decoder, PcmDecoder) and gain == 1:
+                    decoder.read_rows(first_frame, channels, out, tallies)
+                else:
+                    decoder.read_into(first_frame, channels, out)
             except BadFile:
                 raise _changed(self._recording) from None
             if ahead:
                 ahead.reached(self._recording.path, first_frame + out.shape[1])
-            if self._recording.gain_factor != 1:
-                out /= self._recording.gain_factor
+            if gain != 1:
+                out /= gain
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Plain interleaved samples to ±1 floats, equal to libsndfile's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,13 @@ from depam_dask.audio.formats.header import Header, PcmLayout
 from depam_dask.audio.formats.interface import Decoder, Samples, mark_not_finite
 from depam_dask.dsp import compiled
 
-_PIECE_BYTES = 3 << 17  # stays in the cache between the read and the conversion
+# Of one channel in one row: the exact sum of the samples, and the largest without its sign.
+# Decoding finds them almost for free, and a later pass would have to read the memory again.
+TALLY = np.dtype([("total", float), ("peak", float)])
+Bytes = NDArray[np.uint8]
+Tallies = NDArray[np.void]
+
+_PIECE_BYTES = 3 << 19  # stays in the cache between the read and the conversion
 
 
 class PcmDecoder(Decoder):
@@ -25,19 +32,37 @@ class PcmDecoder(Decoder):
         self._buffer = np.empty(self._piece_frames * self._frame_bytes, np.uint8)
 
     def read_into(self, first_frame: int, channels: Sequence[int], out: Samples) -> None:
-        offset = self._layout.offset + first_frame * self._frame_bytes
-        until = offset + out.shape[1] * self._frame_bytes
-        for done in range(0, out.shape[1], self._piece_frames):
-            piece = out[:, done : done + self._piece_frames]
-            raw = self._buffer[: piece.shape[1] * self._frame_bytes]
-            self.file.read_into(offset + done * self._frame_bytes, raw.data, until)
-            decode_pcm(raw, self._layout, self.header.channels, channels, piece)
+        for raw, done, stop in self._pieces(first_frame, out.shape[1]):
+            decode_pcm(raw, self._layout, self.header.channels, channels, out[:, done:stop])
             if self._layout.kind == "float":
-                mark_not_finite(self, piece)
+                mark_not_finite(self, out[:, done:stop])
+
+    def read_rows(
+        self, first_frame: int, channels: Sequence[int], out: Samples, tallies: Tallies
+    ) -> None:
+        """The same for adjacent rows. The compiled code also sets their (row, channel) tallies."""
+        if not _is_compiled(self._layout, out):
+            return self.read_into(first_frame, channels, out)
+        found, length = np.zeros(tallies.shape[::-1], TALLY), out.shape[1] // len(tallies)
+        for raw, done, stop in self._pieces(first_frame, out.shape[1]):
+            frames = raw, self._layout.width, self.header.channels
+            for channel, row, tally in zip(channels, out[:, done:stop], found, strict=True):
+                _decode(*frames, channel, row, tally, length, done)
+        tallies[:] = found.T
+
+    def _pieces(self, first_frame: int, frames: int) -> Iterator[tuple[Bytes, int, int]]:
+        """The bytes of some frames, and where these begin and end among all."""
+        offset = self._layout.offset + first_frame * self._frame_bytes
+        until = offset + frames * self._frame_bytes
+        for done in range(0, frames, self._piece_frames):
+            stop = min(done + self._piece_frames, frames)
+            raw = self._buffer[: (stop - done) * self._frame_bytes]
+            self.file.read_into(offset + done * self._frame_bytes, raw.data, until)
+            yield raw, done, stop
 
 
 def decode_pcm(
-    raw: NDArray[np.uint8],
+    raw: Bytes,
     layout: PcmLayout,
     n_channels: int,
     channels: Sequence[int],
@@ -47,10 +72,9 @@ def decode_pcm(
 
     Floats pass as they are, infinite or not.
     """
-    common = layout.kind == "int" and layout.width in (2, 3) and not layout.big_endian
-    if compiled.loops and common and out.dtype == np.float32:
+    if _is_compiled(layout, out):
         for row, channel in zip(out, channels, strict=True):
-            compiled.loops.decode(compiled.lanes, raw, layout.width, n_channels, channel, row)
+            _decode(raw, layout.width, n_channels, channel, row, np.zeros(1, TALLY), len(row), 0)
         return
     order = ">" if layout.big_endian else "<"
     samples = raw.reshape(-1, n_channels, layout.width)
@@ -71,3 +95,13 @@ def decode_pcm(
             row -= 128
         if layout.kind != "float":
             row *= 2.0 ** (1 - 8 * layout.width)
+
+
+def _is_compiled(layout: PcmLayout, out: Samples) -> bool:
+    common = layout.kind == "int" and layout.width in (2, 3) and not layout.big_endian
+    return bool(compiled.loops) and common and out.dtype == np.float32
+
+
+def _decode(*arguments: Any) -> None:
+    assert compiled.loops
+    compiled.loops.decode_rows(compiled.lanes, *arguments)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from depam_dask.compute.cube_source import CubeSource
 from depam_dask.compute.tasks import Job, Measured
+from depam_dask.dsp.room import reusing_room
 from depam_dask.errors import InputError
 from depam_dask.lazy.audio import Unread
 from depam_dask.lazy.in_order import reading_in_order
@@ -150,7 +151,7 @@ class ComputeRows:
     def __call__(self, *inputs: Any) -> Measured:
         results = dict(zip(self.inputs, inputs, strict=True))
         wanted = dict.fromkeys([*self.problems, *(piece.key for piece in self.pieces)])
-        with reading_in_order(self.get, self.nodes) as (get, nodes):
+        with reusing_room(), reading_in_order(self.get, self.nodes) as (get, nodes):
             results |= evaluate(get, nodes, results, [key for key in wanted if key in nodes])
         values = {
             n: np.empty((len(self.times), *f.shape), f.dtype) for n, f in self.formats.items()

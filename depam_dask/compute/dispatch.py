@@ -15,6 +15,7 @@ from depam_dask.compute.reporting.earlier_rows import drawing_earlier_rows
 from depam_dask.compute.reporting.tally import Tally
 from depam_dask.compute.tasks import Job, WholeBlocks, WriteBlock
 from depam_dask.compute.workers import Workers
+from depam_dask.dsp.room import reusing_room
 from depam_dask.timeline.reading_ahead import waits_for_storage
 from depam_dask.timeline.rows import Timeline
 
@@ -58,7 +59,10 @@ class Dispatcher:
     ) -> None:
         """Compute the rows that are not `done`. Each is as much work as so many `samples`."""
         earlier = done & (self.tally.row_seconds > 0)
-        with drawing_earlier_rows(self.write_block, times, earlier, self.tally.draw):
+        with (
+            drawing_earlier_rows(self.write_block, times, earlier, self.tally.draw),
+            reusing_room(),
+        ):
             self._compute(times, ~done, samples)
         self.tally.show(self.workers, self.display)
 

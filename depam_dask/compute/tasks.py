@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from depam_dask.audio.pcm import TALLY
 from depam_dask.compute.reporting.preview import PreviewGrid, Strip
-from depam_dask.dsp.fft_plan import aligned
+from depam_dask.dsp.room import large_array
 from depam_dask.measure.checking.second_way import differences
 from depam_dask.measure.margins import Chunk, Margin
 from depam_dask.measure.measurement import Measurement, Values
@@ -107,16 +107,14 @@ def read_chunks(
     margin: Margin,
     step: int,
     dtype: str,
-    room: NDArray[np.floating] | None = None,
 ) -> Iterator[tuple[slice, Chunk, NDArray[np.bool_]]]:
     """Up to `step` own rows that have audio, their chunk, and which of its rows the storage gave.
 
-    Each chunk takes the memory of the one before, which is `room` if that is given.
+    Each chunk takes the memory of the one before.
     """
     step = min(own.stop - own.start, step)
     shape = step + sum(margin), len(timeline.channels), timeline.row_length
-    room = aligned(prod(shape), dtype) if room is None else room
-    buffer = room[: prod(shape)].reshape(shape)
+    buffer, tallies = large_array(shape, dtype), np.empty(shape[:2], TALLY)
     sound, held = np.empty(len(buffer), bool), slice(0, 0)
     for rows in timeline[own].chunks_with_audio(step):
         shifted = slice(rows.start + own.start, rows.stop + own.start)
@@ -124,15 +122,20 @@ def read_chunks(
         # The rows that two chunks share are read once.
         count, kept = wide.stop - wide.start, max(0, held.stop - wide.start)
         if len(buffer) == 2 and kept == wide.start - held.start == 1:
-            buffer, sound = buffer[::-1], sound[::-1]  # long rows take turns, and are not copied
+            # Long rows take turns, and are not copied.
+            buffer, tallies, sound = buffer[::-1], tallies[::-1], sound[::-1]
         else:
-            for array in (buffer, sound):
+            for array in (buffer, tallies, sound):
                 array[:kept] = array[wide.start - held.start :][:kept]
         if kept < count:
             unread = timeline[wide.start + kept : wide.stop]
-            sound[kept:count] = reader.read(unread, buffer[kept:count])
+            sound[kept:count] = reader.read(unread, buffer[kept:count], tallies[kept:count])
         buffer[:count][~sound[:count]] = np.nan
-        yield rows, Chunk(buffer[:count], timeline.times[wide], within), sound[:count]
+        yield (
+            rows,
+            Chunk(buffer[:count], timeline.times[wide], within, tallies[:count]),
+            sound[:count],
+        )
         held = wide
 
 

@@ -26,8 +26,8 @@ def _built(name: str, *functions: str) -> ModuleType | None:
 
 loops = _built(
     "_loops",
-    *("most_lanes", "transform_rows", "sum_rows", "sum_bands", "predict_backwards", "decode"),
-    *("sum_blocks", "cut_pulses", "find_crossings", "correlate", "change_rate"),
+    *("most_lanes", "run_plan", "total_rows", "sum_bands", "predict_backwards"),
+    *("decode_rows", "sum_blocks", "cut_pulses", "find_crossings", "correlate", "lower_or_raise"),
 )
 x3 = _built("_x3", "find_chunks", "decode_chunks")  # for SoundTrap's .sud files
 flac = _built("_flac", "decode_packets")

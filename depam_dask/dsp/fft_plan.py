@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from depam_dask.dsp import compiled
 from depam_dask.dsp.fft_shape import Shape, best_shape
+from depam_dask.dsp.room import aligned
 from depam_dask.dsp.rows import Rows
 from depam_dask.dsp.windows import Windowing
 
@@ -47,7 +48,8 @@ class FftPlan:
         across = _twiddles(shape.across, rows, shape.height)
         self.size = rows.size * shape.width
         self._tables = (
-            *(shape.paired, shape.height, shape.width, bytes(shape.down), bytes(shape.across)),
+            *(shape.paired, shape.height, shape.width, self.size),
+            *(bytes(shape.down), bytes(shape.across)),
             down.astype(np.complex64),
             _aligned_copy(np.stack([across.real, across.imag], axis=2)),
             _places_after(shape.down)[mirrored].astype(np.int32),
@@ -58,8 +60,9 @@ class FftPlan:
     ) -> Floats:
         """Of each row's usable windows, times its scale, as (row, bin). NaN if it has none."""
         out = np.empty((len(usable), windowing.bins))
-        finite = 0 if rows.holes else rows.length
-        self._run(kind, rows.samples, rows.offsets, usable, windowing, scales, out, finite)
+        taper = _arranged_taper(windowing, self.shape, self.lanes)
+        windows = taper, windowing.length, windowing.hop, 0 if rows.holes else rows.length
+        self._run(kind, rows.samples, (rows.offsets, usable, scales), windows, b"", out)
         out[~usable.any(axis=1)] = np.nan
         return out
 
@@ -82,52 +85,40 @@ class FftPlan:
         return _aligned_copy(arranged).reshape(arranged.shape)
 
     def _of_whole_rows(
-        self, kind: Kind, samples: NDArray[np.floating], out: Singles, power: Singles | None = None
+        self, kind: Kind, samples: NDArray[np.floating], out: Singles, gains: Any = b""
     ) -> Singles:
-        whole, count = Windowing(self.nfft, self.nfft, self.nfft, ("boxcar",)), len(samples)
-        offsets, usable = np.zeros(count, np.float32), np.ones((count, 1), bool)
-        self._run(kind, samples, offsets, usable, whole, np.ones(count), out, 0, power)
+        windows = self._no_taper, self.nfft, self.nfft, 0
+        self._run(kind, samples, _plain_rows(len(samples)), windows, gains, out)
         return out
 
-    def add_convolution(self, samples: Singles, spectrum: Singles, hop: int, out: Singles) -> None:
+    def convolve(self, samples: Singles, spectrum: Singles, hop: int, out: Singles) -> None:
         """See convolve.h. The plan is paired, and `hop` is a multiple of the lanes."""
         assert (self.shape.paired, self.shape.height % self.lanes, hop % self.lanes) == (True, 0, 0)
+        assert self.nfft.bit_count() == 1
         assert len(out) == len(samples) - self.nfft + hop
-        blocks = Windowing(self.nfft, hop, self.nfft, ("boxcar",))
-        unused = np.zeros(1, np.float32), np.ones((1, 1), bool)
-        self._run(
-            Kind.CONVOLUTION, samples, *unused, blocks, np.ones(1), out, len(samples), spectrum
-        )
+        blocks = self._no_taper, self.nfft, hop, len(samples)
+        self._run(Kind.CONVOLUTION, samples, _plain_rows(1), blocks, spectrum, out)
 
     def _run(
         self,
         kind: Kind,
         samples: NDArray[np.floating],
-        offsets: NDArray[np.floating],
-        usable: Flags,
-        windowing: Windowing,
-        scales: Floats,
+        rows: tuple[NDArray[np.floating], Flags, Floats],  # offsets, usable windows, and scales
+        windows: tuple[Singles, int, int, int],  # the taper, length, hop and finite of `Windows`
+        gains: Any,
         out: NDArray[np.floating],
-        finite: int = 0,
-        power: Singles | None = None,
     ) -> None:
         assert compiled.loops
         two_sided = kind in (Kind.HARTLEY, Kind.CONVOLUTION)
         places = self._hartley_places if two_sided else self._power_places
-        if power is None:  # the C code reads the padding and the sum before it writes them
-            padded = np.zeros(2 * self.nfft * (windowing.length < self.nfft), np.float32)
-            spectra = usable.shape[1] if kind == Kind.MEDIAN else 1
-            power = aligned(spectra * (self.size + self.lanes) + 32)
-            power[: self.size] = 0
-        else:
-            padded = aligned(max(2 * self.nfft, self.size))
-        room = aligned(2 * self.shape.height * self.lanes), aligned(2 * self.size), padded, power
-        taper = _arranged_taper(windowing, self.shape, self.lanes)
-        compiled.loops.transform_rows(
-            *(self.lanes, kind, *self._tables, places, *room),
-            *(samples, offsets, usable, taper, windowing.length, windowing.hop, finite),
-            *(scales, out),
+        compiled.loops.run_plan(
+            self.lanes, kind, *self._tables, places, samples, *rows, *windows, gains, out
         )
+
+    @cached_property
+    def _no_taper(self) -> Singles:
+        whole = Windowing(self.nfft, self.nfft, self.nfft, ("boxcar",))
+        return _arranged_taper(whole, self.shape, self.lanes)
 
     @cached_property
     def _power_places(self) -> NDArray[np.int32]:
@@ -152,10 +143,9 @@ class FftPlan:
 _plan = lru_cache(maxsize=16)(FftPlan)
 
 
-def aligned(count: int, dtype: Any = np.float32) -> NDArray[Any]:
-    """An empty array that starts on a line of the cache, so that no vector lies across two."""
-    room = np.empty(count + 16, dtype)
-    return room[-room.ctypes.data % 64 // room.itemsize :][:count]
+@lru_cache(maxsize=16)
+def _plain_rows(count: int) -> tuple[Singles, Flags, Floats]:
+    return np.zeros(count, np.float32), np.ones(count, bool), np.ones(count)
 
 
 def _aligned_copy(values: NDArray[np.floating]) -> Singles:

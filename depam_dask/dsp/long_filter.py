@@ -12,14 +12,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from depam_dask.dsp import compiled
-from depam_dask.dsp.fft_plan import aligned, plan_fft
+from depam_dask.dsp.fft_plan import plan_fft
 from depam_dask.dsp.fft_shape import MOST_LANES
 from depam_dask.dsp.products import small_product
+from depam_dask.dsp.room import aligned
 
 Floats = NDArray[np.float64]
 Samples = NDArray[np.float32]
 
-_FEWEST_POINTS, _POINTS_IN_CACHE = 2**11, 2**16
+_FEWEST_POINTS, _POINTS_IN_CACHE = 2**11, 2**15
 # A B-spline of this order lowers and raises the rate. Up to an eighth of the lower rate, its
 # aliases and images are 100 dB down.
 _ORDER, _OVERSAMPLING = 6, 8
@@ -44,21 +45,21 @@ class PlainFilter:
         parts[:] = spectrum.real, spectrum.imag
         return cls(overlap, parts)
 
-    def add(self, samples: Samples, out: Samples) -> None:
-        """Add the outputs of the last samples to `out`. At least `overlap` more come first."""
+    def fill(self, samples: Samples, out: Samples) -> None:
+        """Fill `out` with the outputs of the last samples. At least `overlap` more come first."""
         samples, nfft = samples[len(samples) - len(out) - self.overlap :], self.spectrum.shape[1]
         hop = nfft - self.overlap
         if not self.overlap:  # one tap
-            out += samples * (nfft * self.spectrum[0, 0])
+            np.multiply(samples, nfft * self.spectrum[0, 0], out=out)
             return None
         if plan := plan_fft(nfft, samples.dtype, paired=True):
-            return plan.add_convolution(samples, self.spectrum, hop, out)
+            return plan.convolve(samples, self.spectrum, hop, out)
         from scipy.fft import irfft, rfft
 
         blocks = sliding_window_view(np.pad(samples, (0, -len(out) % hop)), nfft)[::hop]
         real, imaginary = self.spectrum[:, : nfft // 2 + 1]
         filtered = irfft(rfft(blocks) * (real + 1j * imaginary), norm="forward")
-        out += filtered[:, self.overlap :].ravel()[: len(out)]
+        out[:] = filtered[:, self.overlap :].ravel()[: len(out)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,35 +84,38 @@ class _SlowFilter:
         pieces[:] = np.pad(spline, (0, _ORDER - 1))
         return cls(pieces.reshape(_ORDER, step), PlainFilter.of(step * taps))
 
-    def fill(self, samples: Samples, out: Samples) -> bool:
-        """There are as many more samples than outputs as the response has, less one."""
+    def add(self, samples: Samples, out: Samples) -> bool:
+        """Add the outputs, if all the samples are finite.
+
+        There are as many more samples than outputs as the response has, less one.
+        """
         step = self.spline.shape[1]
         whole, rest = divmod(len(out), step)
         steps = samples[: len(samples) - rest].reshape(-1, step)
         # The plain filter rounds its length up.
         slow = np.zeros(MOST_LANES + len(steps) - _ORDER + 1, np.float32)
         self._lower(steps, slow[MOST_LANES:])
-        if not (np.isfinite(slow).all() and np.isfinite(samples[steps.size :]).all()):
+        if not np.isfinite(slow).all() or (rest and not np.isfinite(samples[-rest:]).all()):
             return False
-        filtered = np.zeros(whole + _ORDER, np.float32)
-        self.plain.add(slow, filtered)
+        filtered = np.empty(whole + _ORDER, np.float32)
+        self.plain.fill(slow, filtered)
         self._raise(filtered, out[: whole * step].reshape(whole, step))
         if rest:
-            out[whole * step :] = filtered[whole:] @ self.spline[::-1, :rest].copy()
+            out[whole * step :] += filtered[whole:] @ self.spline[::-1, :rest].copy()
         return True
 
     def _lower(self, steps: Samples, out: Samples) -> None:
         if compiled.loops and steps.shape[1] % MOST_LANES == 0:
-            return compiled.loops.change_rate(compiled.lanes, False, steps, self.spline, out)
+            return compiled.loops.lower_or_raise(compiled.lanes, False, steps, self.spline, out)
         with np.errstate(invalid="ignore"):
             parts = small_product(steps, np.ascontiguousarray(self.spline.T))
             out[:] = sum(parts[piece:, piece][: len(out)] for piece in range(_ORDER))
 
     def _raise(self, slow: Samples, steps: Samples) -> None:
         if compiled.loops and steps.shape[1] % MOST_LANES == 0:
-            return compiled.loops.change_rate(compiled.lanes, True, slow, self.spline, steps)
+            return compiled.loops.lower_or_raise(compiled.lanes, True, slow, self.spline, steps)
         around = np.stack([slow[piece:][: len(steps)] for piece in range(_ORDER)]).T
-        small_product(around, self.spline[::-1].copy(), steps)
+        steps += small_product(around, self.spline[::-1].copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +144,8 @@ class LongFilter:
             lacking[after - short_after :][: len(short)] -= short
             wrong = np.flatnonzero(abs(np.fft.rfft(lacking, points)) > allowed)
             step = points // (_OVERSAMPLING * (int(wrong.max(initial=0)) + 1))
-            step = min(step, _MOST_STEP, most_padding // _PADDING) // _LEAST_STEP * _LEAST_STEP
+            step = min(step, _MOST_STEP, most_padding // _PADDING)
+            step -= step % (MOST_LANES if step >= MOST_LANES else _LEAST_STEP)  # whole vectors
             if step and 2 * len(short) < len(response):
                 padding = _PADDING * step
                 lacking = np.pad(lacking, (padding, padding + (1 - len(response)) % step))
@@ -156,10 +161,9 @@ class LongFilter:
     def fill(self, samples: Samples, out: Samples) -> bool:
         """From the outputs' own samples, with `before` and `after` more; if all are finite."""
         samples = np.ascontiguousarray(samples)
-        if self.slow:
-            finite = self.slow.fill(samples, out)
-        else:
-            finite, out[:] = bool(np.isfinite(np.einsum("s->", samples))), 0
-        if finite:
-            self.fast.add(samples[: len(samples) - self.after + self.fast_after], out)
-        return finite
+        with np.errstate(invalid="ignore"):
+            # The transforms come first, since they have work to do while they wait for the memory.
+            self.fast.fill(samples[: len(samples) - self.after + self.fast_after], out)
+            if self.slow:
+                return self.slow.add(samples, out)
+            return bool(np.isfinite(np.einsum("s->", samples)))

@@ -21,7 +21,8 @@ class Rows:
     """A (row, sample) array, with each row's DC offset and the places where it lacks audio.
 
     The pass that finds the offsets also prepares the measures of `dsp.waveform`, if it is told
-    the `highest_power` (2 or 4) and the `full_scale` that they will ask for.
+    the `highest_power` (2 or 4) and the `full_scale` that they will ask for. Otherwise it
+    leaves out the rows whose `totals` are known already, and so are not NaN.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class Rows:
         keep_dc: bool,
         highest_power: int = 0,
         full_scale: float = np.inf,
+        totals: NDArray[np.float64] | None = None,
     ) -> None:
         self.samples = np.ascontiguousarray(samples)
         self.length: int = samples.shape[1]
@@ -38,11 +40,12 @@ class Rows:
         self.holes: dict[int, NDArray[np.intp]] = {}
         self._sums: NDArray[np.void] | None = None
         self._highest_power, self._full_scale = -1, full_scale
-        if (sums := self.sums(highest_power)) is None:
-            with np.errstate(invalid="ignore"):
-                self.totals = self.samples.sum(axis=1, dtype=np.float64)
-        else:
+        if highest_power and (sums := self.sums(highest_power)) is not None:
             self.totals = sums["total"].copy()
+        else:
+            self.totals = np.full(len(samples), np.nan) if totals is None else totals.copy()
+            for first, stop in run_edges(np.isnan(self.totals)).tolist():
+                self.totals[first:stop] = _totals(self.samples[first:stop])
         for row in np.flatnonzero(~np.isfinite(self.totals)):
             finite = np.isfinite(self.samples[row])
             self.holes[int(row)] = run_edges(~finite)
@@ -56,15 +59,10 @@ class Rows:
 
     def sums(self, highest_power: int, full_scale: float | None = None) -> NDArray[np.void] | None:
         """Of the compiled pass, or None if there is none. They mean nothing in a row with holes."""
-        if not compiled.loops or self.samples.dtype != np.float32:
-            return None
         if highest_power > self._highest_power or full_scale not in (None, self._full_scale):
             self._highest_power = max(highest_power, self._highest_power)
             self._full_scale = self._full_scale if full_scale is None else full_scale
-            self._sums = np.empty(len(self.samples), SUMS)
-            compiled.loops.sum_rows(
-                compiled.lanes, self.samples, self._highest_power, self._full_scale, self._sums
-            )
+            self._sums = _sums(self.samples, self._highest_power, self._full_scale)
         return self._sums
 
     def part(self, row: int, start: int = 0, stop: int | None = None) -> "Rows":
@@ -88,6 +86,24 @@ class Rows:
             begun_before_end = np.searchsorted(holes[:, 0], starts + windowing.length)
             usable[row] = ended_before == begun_before_end
         return usable
+
+
+def _sums(
+    samples: NDArray[np.floating], highest_power: int, full_scale: float
+) -> NDArray[np.void] | None:
+    if not compiled.loops or samples.dtype != np.float32:
+        return None
+    sums = np.empty(len(samples), SUMS)
+    compiled.loops.total_rows(compiled.lanes, samples, highest_power, full_scale, sums)
+    return sums
+
+
+def _totals(samples: NDArray[np.floating]) -> NDArray[np.float64]:
+    """They are exact for samples of up to 24 bits, so a decoder finds the same ones."""
+    if (sums := _sums(samples, 1, np.inf)) is not None:
+        return sums["total"].copy()
+    with np.errstate(invalid="ignore"):
+        return samples.sum(axis=1, dtype=np.float64)
 
 
 def run_edges(flags: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -19,7 +19,6 @@ Flags = NDArray[np.bool_]
 _NEAR = 12  # arrivals this close are one pulse, and a quiet time this long ends it
 _RISE, _FALL = 100, 500  # the most of a pulse before and after its top
 _SIDE, _LEAST_SIDE = 500, 100  # of the background
-_STEP = 2  # the levels overlap, so their statistics need not take each
 _QUIET_SHARE = 0.1  # of the time, in which the level is below the background
 _LEAST_QUIET = 3  # above the background
 _DEPTH = 80  # below its top, a pulse has no energy that counts, even with a weighting
@@ -56,7 +55,8 @@ def find_extents(envelope: Envelope, threshold: float, floor: float) -> tuple[Ex
     top = _candidates(np.where(heard, level, -np.inf), level, threshold / 2, to_level(floor))
 
     height, roughness = level[top], _roughness(known)
-    background, spread = _background(*_around(known, top, _SIDE))
+    around = _around(known, top, _SIDE)
+    background, spread = _background(around)
     chance = _chance(roughness, top, _SIDE)
     needed = np.maximum(threshold / 2, chance)
     # A wide spread is the reverberation of the pulses themselves, or else a tone that fades.
@@ -76,15 +76,16 @@ def find_extents(envelope: Envelope, threshold: float, floor: float) -> tuple[Ex
 
     quiet = background + np.maximum(_LEAST_QUIET, chance[kept] / 2)
     first, stop = _limits(level, top, np.maximum(quiet, height[kept] - _DEPTH), background)
-    is_quiet = np.hstack(_around(known, top, _SIDE)) <= quiet[:, None]
-    noise = np.hstack(_around(envelope.energy, top, _SIDE)).mean(axis=1, where=is_quiet)
+    is_quiet = around[kept] <= quiet[:, None]
+    noise = np.where(is_quiet, _around(envelope.energy, top, _SIDE), 0).sum(axis=1)
+    noise /= np.count_nonzero(is_quiet, axis=1)
     between = first.searchsorted(weak, "right") == stop.searchsorted(weak, "right")
     return Extents(first, top, stop, noise), weak[between]
 
 
 def _candidates(heard: Floats, level: Floats, rise: float, silence: float) -> Blocks:
     """The blocks that are the loudest near them, and far enough above some block before them."""
-    before, after = np.full((2, len(heard)), -np.inf)
+    before, after = np.full((2, len(heard)), -np.inf, heard.dtype)
     for step in range(1, _NEAR + 1):
         np.maximum(before[step:], heard[:-step], out=before[step:])
         np.maximum(after[:-step], heard[step:], out=after[:-step])
@@ -92,12 +93,12 @@ def _candidates(heard: Floats, level: Floats, rise: float, silence: float) -> Bl
     return top[level[top] - _side(level, top, -_RISE, silence).min(axis=1) >= rise]
 
 
-def _background(before: Floats, after: Floats) -> tuple[Floats, Floats]:
+def _background(around: Floats) -> tuple[Floats, Floats]:
     """That of the louder side, so that a step in the noise is no pulse; and its spread."""
-    background, median = _quantiles(np.hstack([before, after]), _QUIET_SHARE, 0.5)
+    background, median = _quantiles(around, _QUIET_SHARE, 0.5)
     spread = median - background
-    for side in (before, after):
-        enough = np.isfinite(side).sum(axis=1) >= _LEAST_SIDE // _STEP
+    for side in np.hsplit(around, 2):
+        enough = np.isfinite(side).sum(axis=1) >= _LEAST_SIDE // 2
         own, median = np.where(enough, _quantiles(side, _QUIET_SHARE, 0.5), np.nan)
         background, spread = np.fmax(background, own), np.fmax(spread, median - own)
     return background, spread
@@ -120,7 +121,7 @@ def _roughness(known: Floats) -> Floats:
 
 def _chance(roughness: Floats, top: Blocks, reach: int) -> Floats:
     """How far steady noise can rise above its background: farther, the narrower its band."""
-    around = np.hstack(_around(roughness, top, reach))
+    around = _around(roughness, top, reach)
     return np.minimum(_CHANCE_PER_ROUGHNESS * np.nan_to_num(*_quantiles(around, 0.5)), _MOST_CHANCE)
 
 
@@ -130,11 +131,14 @@ def _stands_out(
     """Whether the level falls far enough on one side, before anything louder."""
     height, side, sure = level[top], _side(level, top, reach), _side(known, top, reach)
     louder = side >= height[:, None] if reach < 0 else side > height[:, None]
-    between = ~np.logical_or.accumulate(louder, axis=1)
+    nothing_louder = ~louder.any(axis=1)
+    between = (
+        np.arange(abs(reach)) < np.where(nothing_louder, abs(reach), louder.argmax(axis=1))[:, None]
+    )
     dip = height - np.fmin.reduce(sure, axis=1, where=between, initial=np.inf)
     is_echo = np.fmax.reduce(side[:, :_RISE], axis=1) >= height + _ECHO_BELOW
     separate = dip >= np.maximum(apart, _ECHO_DIP * is_echo)
-    return np.where(between[:, -1], (dip >= needed) | np.isnan(sure).any(axis=1), separate)
+    return np.where(nothing_louder, (dip >= needed) | np.isnan(sure).any(axis=1), separate)
 
 
 def _limits(level: Floats, top: Blocks, quiet: Floats, background: Floats) -> tuple[Blocks, Blocks]:
@@ -157,18 +161,24 @@ def _limits(level: Floats, top: Blocks, quiet: Floats, background: Floats) -> tu
 
 def _until_quiet(quiet: Flags) -> Blocks:
     """How many blocks come before the first long quiet time; all of them, if there is none."""
-    counts = np.cumsum(np.pad(quiet, ((0, 0), (1, _NEAR)), constant_values=True), axis=1)
+    counts = np.cumsum(np.pad(quiet, ((0, 0), (1, _NEAR)), constant_values=True), 1, np.int16)
     return (counts[:, _NEAR:] - counts[:, :-_NEAR] == _NEAR).argmax(axis=1)
 
 
 def _side(values: Floats, top: Blocks, reach: int, beyond: float = np.nan) -> Floats:
     """The `reach` values after each top, or before it if that is negative."""
-    windows = sliding_window_view(np.pad(values, abs(reach), constant_values=beyond), abs(reach))
-    return windows[top + reach + 1] if reach > 0 else windows[top][:, ::-1]
+    windows = _windows(values, abs(reach), beyond)
+    return windows[top, reach + 1 :] if reach > 0 else windows[top, :-reach][:, ::-1]
 
 
-def _around(values: Floats, top: Blocks, reach: int) -> list[Floats]:
-    return [_side(values, top, side)[:, ::_STEP] for side in (-reach, reach)]
+def _around(values: Floats, top: Blocks, reach: int) -> Floats:
+    """Every second value before each top, and as many after it, in the order of time."""
+    return _windows(values, reach, np.nan)[top, 1::2]  # the levels overlap, so half are enough
+
+
+def _windows(values: Floats, reach: int, beyond: float) -> Floats:
+    ends = np.full(reach, beyond, values.dtype)
+    return sliding_window_view(np.concatenate([ends, values, ends]), 2 * reach + 1)
 
 
 def _quantiles(values: Floats, *shares: float) -> Floats:

@@ -1,7 +1,7 @@
 """One channel's audio in blocks of 20 ms: its slow baseline, and the power in each block."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -65,6 +65,10 @@ class Envelope:
         return _line(self.blocks.shape[1])[1]
 
     @cached_property
+    def is_whole(self) -> bool:
+        return bool(self.whole.all())
+
+    @cached_property
     def lines(self) -> Samples:
         """The middle and the rise of the baseline in each block."""
         edges = self.baseline
@@ -125,8 +129,9 @@ def _baseline(means: Floats, whole: NDArray[np.bool_]) -> Floats:
     # Uneven weights follow swell less well, so a steep baseline keeps them even.
     usual = _moments(misses + np.diff(edges) ** 2, 1)[0, 1:] / _MOMENTS[0].sum()
     padded = np.pad(misses, _BESIDE)
-    worst = np.max([padded[n:][: len(misses)] for n in range(2 * _BESIDE + 1)], axis=0)
-    return _parabolas(means, weights / (1 + worst / (usual + np.finfo(float).tiny)) ** 3)
+    worst = reduce(np.maximum, [padded[n:][: len(misses)] for n in range(2 * _BESIDE + 1)])
+    trust = 1 / (1 + worst / (usual + np.finfo(float).tiny))
+    return _parabolas(means, weights * trust * trust * trust)
 
 
 def _parabolas(means: Floats, weights: Floats) -> Floats:

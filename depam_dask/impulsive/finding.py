@@ -116,14 +116,13 @@ def _search(plan: Plan, display: Display) -> tuple[Table, int]:
     seconds = timeline.audio_seconds()
     samples = seconds * (timeline.rate * len(timeline.channels))
     tally = PulseTally("pulses", seconds, problems_by_name(plan.catalog.recordings))
-    job_for = partial(
-        SearchRows.job, timeline=timeline, search=plan.search, splices=plan.splices, spare=[]
-    )
+    job_for = partial(SearchRows.job, timeline=timeline, search=plan.search, splices=plan.splices)
     with open_workers(execution, cores, int(samples.sum(dtype=float)), display.say) as workers:
         require_memory(needed, None if cores else workers.memory_per_thread())
         gather: Any = Gather()
+        # Each task searches its margins too, so the work is understated to make them longer.
         Dispatcher(job_for, gather, workers, tally, display, timeline).run(
-            timeline.times, np.zeros(len(timeline), bool), samples
+            timeline.times, np.zeros(len(timeline), bool), samples / 2
         )
     warn_of_problems(tally.problems)
     return tally.table(), tally.weak

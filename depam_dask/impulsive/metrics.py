@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from depam_dask.dsp import compiled
-from depam_dask.dsp.fft_plan import FftPlan, aligned, plan_fft
+from depam_dask.dsp.fft_plan import FftPlan, plan_fft
+from depam_dask.dsp.room import aligned
 from depam_dask.dsp.rows import Rows
 from depam_dask.dsp.weighting import HEARING_GROUPS, auditory_weights
 from depam_dask.dsp.welch import mean_density
@@ -17,7 +18,7 @@ from depam_dask.impulsive.envelope import Envelope, Floats, Samples
 _TAIL_SHARE = 1e-3  # of the energy, which is left out of the first transform
 _MOST_LACKING = 5e-3  # of a weighted energy: 0.02 dB
 _FADE = 4  # each end fades over a block divided by this; a cut would sound like a click
-_SAMPLES_AT_ONCE = 2**18
+_SAMPLES_AT_ONCE = 2**20
 _SHORTEST_TRANSFORM = 256
 
 # Instants are in samples from the pulse's start, and energies are sums of squares.
@@ -112,7 +113,7 @@ def _measure_runs(
     runs = np.empty((len(first), 4), np.int64)
     runs[:, 0], runs[:, 1], runs[:, 2:] = first, counts, cores
     energies, shapes = np.empty((len(runs), len(HEARING_GROUPS))), np.empty((len(runs), 3))
-    lengths = np.array([_transform_length(n * len(envelope.ramp)) for n in counts.tolist()])
+    lengths = _transform_lengths(counts * len(envelope.ramp))
     room = aligned(max(_SAMPLES_AT_ONCE, lengths.max()))
     for nfft in np.unique(lengths).tolist():
         alike, step = np.flatnonzero(lengths == nfft), max(1, _SAMPLES_AT_ONCE // nfft)
@@ -130,6 +131,8 @@ def _cut(envelope: Envelope, runs: NDArray[np.int64], frames: Samples) -> Floats
     if compiled.loops:
         parts = envelope.blocks, envelope.lines, envelope.ramp
         compiled.loops.cut_pulses(compiled.lanes, *parts, fade, runs, frames, shapes)
+        if envelope.is_whole:
+            return shapes
     for index, (first, count, start, stop) in enumerate(runs.tolist()):
         blocks = slice(first, first + count)
         if compiled.loops and False not in envelope.whole[blocks]:
@@ -151,10 +154,10 @@ def _weighted_energies(frames: Samples, rate: int) -> Floats:
     return np.vecdot(density.astype(np.float32)[:, None], _weights(nfft, rate))
 
 
-def _transform_length(samples: int) -> int:
+def _transform_lengths(samples: Blocks) -> Blocks:
     """One of three to an octave, so that few tables are needed."""
-    octave = max(_SHORTEST_TRANSFORM, 1 << (samples - 1).bit_length())
-    return next(n for eighths in (5, 6, 8) if (n := octave * eighths // 8) >= samples)
+    eighth = np.maximum(_SHORTEST_TRANSFORM, 1 << np.frexp(samples - 1)[1].astype(np.intp)) // 8
+    return eighth * np.select([samples <= 5 * eighth, samples <= 6 * eighth], [5, 6], 8)
 
 
 @lru_cache(maxsize=16)

@@ -76,7 +76,8 @@ class Search:
         table = _levels(measures, gain, signal.rate)
         table["channel"] = signal.channels[index]
         table["time"] = _times(began, skipped + extents.first * length, measures["t5"], signal.rate)
-        table["clipped"] = self._clipped(recorded, extents, table["time"])
+        if chunk.tallies is None or self._may_clip(chunk.tallies["peak"][rows, index]):
+            table["clipped"] = self._clipped(recorded, extents, table["time"])
         broken = np.concatenate([[0], np.cumsum(~envelope.whole)])
         at_an_end = (extents.first == 0) | (extents.stop == len(pressure))
         table["missing"] = at_an_end | (broken[extents.stop] > broken[extents.first])
@@ -102,6 +103,11 @@ class Search:
         filter_ = filters.design(self.band, curve, signal.rate)
         wanted = [(index, time) for time in chunk.times[rows].tolist()]
         return recorded, room.of(filter_, audio, rows.start, wanted), gain * filter_.gain
+
+    def _may_clip(self, peaks: Floats) -> bool:
+        signal = self.method.signal
+        largest_gain = max((factor for _, factor in signal.gain_steps), default=1)
+        return not (peaks < np.float32(clipping_level(signal.bits) / largest_gain)).all()
 
     def _clipped(self, recorded: Samples, extents: Extents, times: Times) -> list[float]:
         signal, shares = self.method.signal, []

@@ -1,7 +1,6 @@
 """The search as tasks for the run's dispatcher, which gathers pulses in place of writing blocks."""
 
 from dataclasses import dataclass
-from math import prod
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from depam_dask.compute.reporting.tally import Tally
 from depam_dask.compute.tasks import Job, Written, read_chunks
-from depam_dask.dsp.fft_plan import aligned
+from depam_dask.dsp.room import large_array
 from depam_dask.errors import StorageError
 from depam_dask.impulsive.filters import FilteredRows
 from depam_dask.impulsive.search import Search
@@ -56,31 +55,23 @@ class SearchRows:
     own: slice
     search: Search
     splices: list[int]  # the instants at which one file takes over from another that it overlaps
-    spare: list[NDArray]  # memory that the tasks of one process pass on, since new memory is slow
 
     @classmethod
-    def job(
-        cls, rows: slice, timeline: Timeline, search: Search, splices: NDArray, spare: list
-    ) -> Job:
+    def job(cls, rows: slice, timeline: Timeline, search: Search, splices: NDArray) -> Job:
         """The task for these rows of a whole timeline."""
         wide, own = search.margin.around(rows, len(timeline))
         part = timeline[wide]
         end = part.times[-1] + part.row_length // part.rate * SECOND
         near = splices[slice(*splices.searchsorted([part.times[0], end]))]
-        task: Any = cls(part, own, search, near.tolist(), spare)
+        task: Any = cls(part, own, search, near.tolist())
         return Job(task)
 
     def __call__(self) -> Found:
         found, cut = [(np.zeros(0, PULSE), 0)], (self.search.margin, chunk_rows(self.timeline))
         shape = cut[1] + sum(cut[0]), self.timeline.row_length
-        recorded = prod(shape) * len(self.timeline.channels)
-        try:
-            room = self.spare.pop()
-        except IndexError:
-            room = aligned(recorded + prod(shape) * self.search.is_filtered)
-        filtered = FilteredRows(room[recorded:].reshape(-1, shape[1]))
+        filtered = FilteredRows(large_array(shape, np.float32))  # untouched if there is no filter
         with reading_ahead(self.timeline), RowReader() as reader:
-            chunks = read_chunks(reader, self.timeline, self.own, *cut, "float32", room)
+            chunks = read_chunks(reader, self.timeline, self.own, *cut, "float32")
             for _, chunk, sound in chunks:
                 if not sound.all():
                     raise StorageError(
@@ -89,7 +80,6 @@ class SearchRows:
                     )
                 self._break_at_splices(chunk)
                 found += [self.search(chunk, n, filtered) for n in range(chunk.samples.shape[1])]
-        self.spare.append(room)
         tables, weak = zip(*found, strict=True)
         return Found(np.concatenate(tables), sum(weak), reader.problems)
 

@@ -20,6 +20,7 @@ from depam_dask.calibration.terms import CALIBRATION_KEYWORDS, Calibration
 from depam_dask.catalog.build import build_catalog
 from depam_dask.catalog.header_calibration import from_headers
 from depam_dask.declarations.groups import Execution, names_in
+from depam_dask.dsp.room import large_array
 from depam_dask.errors import InputError, StorageError, warn
 from depam_dask.keywords import AudioKeywords, TermKeywords, spelt_out
 from depam_dask.lazy.chunks import ByChunk
@@ -200,7 +201,7 @@ def read_chunk(timeline: Timeline, dtype: str, reader: RowReader | None = None) 
     if reader is None:
         with reading_ahead(timeline), RowReader() as reader:
             return read_chunk(timeline, dtype, reader)
-    samples = np.empty((len(timeline), len(timeline.channels), timeline.row_length), dtype)
+    samples = large_array((len(timeline), len(timeline.channels), timeline.row_length), dtype)
     reader.problems, reader.failures = set(), {}
     reader.read(timeline, samples)
     return Unread(reader.failures) if reader.failures else (samples, reader.problems)

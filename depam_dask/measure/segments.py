@@ -52,7 +52,8 @@ class Segments:
         self.rate = method.signal.rate
         self.method = method
         flat = samples.reshape(-1, samples.shape[2])
-        self.rows = Rows(flat, method.analysis.keep_dc, highest_power, full_scale)
+        totals = None if chunk.tallies is None else chunk.tallies["total"][chunk.own].ravel()
+        self.rows = Rows(flat, method.analysis.keep_dc, highest_power, full_scale, totals)
         self._densities: dict[Windowing, Floats] = {}
 
     @cached_property

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from depam_dask.audio.decoding import PluginError, open_reader
+from depam_dask.audio.pcm import TALLY, Tallies
 from depam_dask.audio.recording import Recording
 from depam_dask.errors import InputError, StorageError
 from depam_dask.timeline.resampled import Resampled
@@ -38,11 +39,18 @@ class RowReader(ExitStack):
         self._open: tuple[Recording, Any] | None = None
         self._resampled = ResampledReader()
 
-    def read(self, timeline: Timeline, out: NDArray[np.floating]) -> NDArray[np.bool_]:
+    def read(
+        self, timeline: Timeline, out: NDArray[np.floating], tallies: Tallies | None = None
+    ) -> NDArray[np.bool_]:
         """Fill (time, channel, sample), with NaN for missing audio.
+
+        The `tallies` are (time, channel). They are NaN except where a decoder has found them for
+        the very samples that the row now has.
 
         Returns which rows are as they should be: in the others, the storage or a plug-in failed.
         """
+        tallies = np.empty(out.shape[:2], TALLY) if tallies is None else tallies
+        tallies[:] = np.nan
         if isinstance(timeline, Resampled):
             return self._resampled.read(timeline, out, self.read)
         spans = sorted(timeline.spans, key=lambda span: span["origin"])  # the later file wins
@@ -65,13 +73,14 @@ class RowReader(ExitStack):
             if recording.name not in self.failures:
                 try:
                     reader = self._reader(recording, timeline)
-                    _read_span(reader, timeline, span, span_rows, begin, fill, out)
+                    _read_span(reader, timeline, span, span_rows, begin, fill, out, tallies)
                     self._note_problems(recording, reader.problems, timeline.strict)
-                    self._find_zeros(reader, timeline, span, begin, out)
+                    if self._find_zeros(reader, timeline, span, begin, out):
+                        tallies[span_rows] = np.nan
                 except (StorageError, PluginError) as error:
                     self.failures[recording.name] = str(error)
             if recording.name in self.failures:
-                sound[span_rows] = False
+                sound[span_rows], tallies[span_rows] = False, np.nan
         return sound
 
     def _reader(self, recording: Recording, timeline: Timeline) -> Any:
@@ -97,7 +106,8 @@ class RowReader(ExitStack):
         span: Any,
         begins: NDArray[np.int64],
         out: NDArray[np.floating],
-    ) -> None:
+    ) -> bool:
+        """Whether any were made missing audio."""
         recording = timeline.recordings[span["recording"]]
 
         def look(index: int, first: int, stop: int) -> NDArray[np.floating]:
@@ -110,10 +120,10 @@ class RowReader(ExitStack):
         first = int(max(span["first"], begins[0]))
         stop = int(min(span["stop"], begins[-1] + timeline.row_length))
         if first >= stop:
-            return
+            return False
         rows = out[span["first_row"] : span["stop_row"]]
         search = ZeroSearch(rows, begins, first, stop, shortest_run(timeline.rate), look)
-        for index, runs in search.runs().items():
+        for index, runs in (found := search.runs()).items():
             channel = timeline.channels[index]
             if timeline.strict:
                 raise InputError(
@@ -126,6 +136,7 @@ class RowReader(ExitStack):
             self.problems.add(Problem(recording.name, recording.modified, text, channel, (*runs,)))
             for run in runs if timeline.zeros_are_missing else ():
                 search.make_missing(index, run)
+        return bool(found) and timeline.zeros_are_missing
 
 
 def _read_span(
@@ -136,25 +147,33 @@ def _read_span(
     begins: NDArray[np.int64],
     fills: NDArray[np.bool_],
     out: NDArray[np.floating],
+    tallies: Tallies,
 ) -> None:
     length = timeline.row_length
+    tallies[rows] = np.nan  # an earlier file may have filled them
     if fills.sum() > 1:
-        whole = out[rows[fills][0] : rows[fills][-1] + 1]  # the rows that a file fills are adjacent
-        if _read_together(reader, timeline, begins[fills], whole):
+        whole = slice(rows[fills][0], rows[fills][-1] + 1)  # those that a file fills are adjacent
+        if _read_together(reader, timeline, begins[fills], out[whole], tallies[whole]):
             rows, begins = rows[~fills], begins[~fills]
     for row, begin in zip(rows.tolist(), begins.tolist(), strict=True):
         first, stop = max(begin, int(span["first"])), min(begin + length, int(span["stop"]))
         if first < stop:
-            reader.read_into(first, timeline.channels, out[row, :, first - begin : stop - begin])
+            samples = out[row, :, first - begin : stop - begin]
+            tally = tallies[row : row + 1] if stop - first == length else None
+            reader.read_into(first, timeline.channels, samples, tally)
 
 
 def _read_together(
-    reader: Any, timeline: Timeline, begins: NDArray[np.int64], out: NDArray[np.floating]
+    reader: Any,
+    timeline: Timeline,
+    begins: NDArray[np.int64],
+    out: NDArray[np.floating],
+    tallies: Tallies,
 ) -> bool:
     """Fill whole rows with one read, if that is quicker than a read for each."""
     length, first = timeline.row_length, int(begins[0])
     if out.shape[1] == 1 and out.flags.c_contiguous and (np.diff(begins) == length).all():
-        reader.read_into(first, timeline.channels, out.reshape(1, -1))  # they lie as in the file
+        reader.read_into(first, timeline.channels, out.reshape(1, -1), tallies)  # as in the file
     elif length < _SHORT_ROW or timeline.row_step < length:
         frames = np.empty((len(timeline.channels), begins[-1] + length - first), out.dtype)
         reader.read_into(first, timeline.channels, frames)

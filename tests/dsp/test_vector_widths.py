@@ -53,7 +53,7 @@ def test_a_filter_gives_the_same_bits(with_each_width, taps):
     plain, samples = PlainFilter.of(noise(taps).astype(float)), noise(150_000)
 
     def filtered():
-        plain.add(samples, out := np.zeros(100_001, np.float32))
+        plain.fill(samples, out := np.zeros(100_001, np.float32))
         return out.tobytes()
 
     assert len(set(with_each_width(filtered))) == 1

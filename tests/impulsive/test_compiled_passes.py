@@ -47,8 +47,8 @@ def test_too_few_values_are_refused():
     for name, *arguments in (
         ("sum_blocks", singles(15), singles(8), np.zeros(6)),
         ("correlate", np.zeros(5), np.zeros(3), np.zeros(4)),
-        ("change_rate", False, singles(111), singles(96), singles(2)),
-        ("change_rate", True, singles(6), singles(96), singles(32)),
+        ("lower_or_raise", False, singles(111), singles(96), singles(2)),
+        ("lower_or_raise", True, singles(6), singles(96), singles(32)),
     ):
         with pytest.raises(ValueError, match="too few"):
             getattr(compiled.loops, name)(4, *arguments)

@@ -187,6 +187,16 @@ def test_clipped_strikes_are_marked_with_or_without_a_band(tmp_path):
         assert table.clipped[0] == 0 < table.clipped[2] < table.clipped[1] < 1
 
 
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24"])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_one_sample_at_the_limit_is_seen_in_whichever_segment(tmp_path, subtype, sign):
+    sound = laid(20, [4, 9.995, 15], ringing(size=0.5), 1e-4)
+    sound[10 * RATE + 3] = sign * (1 - 2**-15)
+    record(tmp_path, np.rint(sound * 2**15).astype(np.int16), rate=RATE, subtype=subtype)
+    with pytest.warns(depam.DepamWarning, match="1 of the 3 pulses"):
+        assert (found_in(tmp_path).clipped > 0).tolist() == [False, True, False]
+
+
 def test_clipping_is_seen_behind_the_gain_of_a_header(tmp_path):
     sound = laid(40, MOMENTS, [ringing(size=size) for size in (0.9, 3, 0.9)], 1e-4)
     counts = np.rint(sound * 2**15).clip(-(2**15), 2**15 - 1).astype(np.int16)[:, None]

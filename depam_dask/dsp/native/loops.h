@@ -2,6 +2,8 @@
 #include <stdint.h>
 #include <string.h>
 
+enum { MOST_LANES = 16 };
+
 /* The tables come from fft_plan.py, and transform.h explains them. */
 typedef struct {
     int paired;
@@ -10,7 +12,8 @@ typedef struct {
     const float *down_twiddles, *across_twiddles;
     const int32_t *row_places; /* of each row of the result, after the passes down the columns */
     const int32_t *places;     /* of each bin in a power spectrum, or of each Hartley coefficient */
-    int64_t size;              /* of a power spectrum as it is held, with its padding */
+    long long size;            /* of a power spectrum as it is held, with its padding */
+    const float *gains;        /* of a filter or of weightings */
     /* Room to work in. */
     float *columns, *work, *padded, *power;
 } Plan;
@@ -27,6 +30,9 @@ typedef struct {
 /* The columns of `Sums` in waveform.py. The powers are of the distance from `origin`. */
 typedef struct { double total, origin, powers[4], lowest, highest, clipped; } Sums;
 
+/* `TALLY` of audio/pcm.py. */
+typedef struct { double total, peak; } Tally;
+
 enum { PIECES = 6 }; /* of the spline of long_filter.py */
 
 typedef struct {
@@ -36,7 +42,8 @@ typedef struct {
     void (*hartley)(const Plan *, Windows, float *coefficients);
     void (*convolve)(const Plan *, Windows, float *out);
     void (*sum_row)(const float *row, int64_t length, int highest_power, float full_scale, Sums *);
-    void (*decode)(const uint8_t *raw, int64_t stride, int width, float *out, int64_t frames);
+    void (*decode)(const uint8_t *raw, int64_t stride, int width, float *out, int64_t frames,
+                   Tally *);
     void (*sum_block)(const float *block, const float *ramp, int64_t length, double sums[3]);
     void (*level_blocks)(const float *blocks, const float *lines, const float *ramp, int64_t length,
                          int64_t count, float *out, double extremes[2]);

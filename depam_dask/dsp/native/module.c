@@ -13,6 +13,8 @@
 #error "these loops are for little-endian processors"
 #endif
 
+#define COUNT(buffer, type) ((int64_t)((buffer).len / sizeof(type)))
+
 /* NULL if this processor has no such vectors. */
 static const Loops *loops_of(long lanes)
 {
@@ -45,32 +47,43 @@ static PyObject *refuse(Py_buffer *buffers, int count, const char *why)
     return NULL;
 }
 
+/* Room for floats that starts on a line of the cache, of which the first `zeros` are 0. */
+static float *room_for(int64_t count, int64_t zeros, void **to_free)
+{
+    if (!(*to_free = PyMem_Malloc(count * sizeof(float) + 64))) return NULL;
+    return memset((char *)*to_free + -(uintptr_t)*to_free % 64, 0, zeros * sizeof(float));
+}
+
 /* The arguments are those of `FftPlan._run`. */
-static PyObject *transform_rows(PyObject *self, PyObject *args)
+static PyObject *run_plan(PyObject *self, PyObject *args)
 {
     enum { SUM, MEDIAN, HARTLEY, CONVOLUTION, WEIGHTED };
-    enum { DOWN, ACROSS, ROW_PLACES, PLACES, COLUMNS, WORK, PADDED, POWER,
-           ROWS, OFFSETS, USABLE, TAPER, SCALES, OUT, N };
+    enum { DOWN, ACROSS, ROW_PLACES, PLACES, ROWS, OFFSETS, USABLE, SCALES, TAPER, GAINS, OUT, N };
     Py_buffer b[N];
     const Loops *loops;
     Plan plan;
     int kind;
     long long length, hop, finite;
-    if (!PyArg_ParseTuple(args, "O&ipLLyyy*y*y*y*w*w*w*w*y*y*y*y*LLLy*w*", parse_lanes, &loops,
-                          &kind, &plan.paired, &plan.height, &plan.width, &plan.down, &plan.across,
-                          b + DOWN, b + ACROSS, b + ROW_PLACES, b + PLACES, b + COLUMNS, b + WORK,
-                          b + PADDED, b + POWER, b + ROWS, b + OFFSETS, b + USABLE, b + TAPER,
-                          &length, &hop, &finite, b + SCALES, b + OUT))
+    if (!PyArg_ParseTuple(args, "O&ipLLLyyy*y*y*y*y*y*y*y*y*LLLy*w*", parse_lanes, &loops, &kind,
+                          &plan.paired, &plan.height, &plan.width, &plan.size, &plan.down,
+                          &plan.across, b + DOWN, b + ACROSS, b + ROW_PLACES, b + PLACES, b + ROWS,
+                          b + OFFSETS, b + USABLE, b + SCALES, b + TAPER, &length, &hop, &finite,
+                          b + GAINS, b + OUT))
         return NULL;
     plan.down_twiddles = b[DOWN].buf, plan.across_twiddles = b[ACROSS].buf;
-    plan.row_places = b[ROW_PLACES].buf, plan.places = b[PLACES].buf;
-    plan.size = b[WORK].len / sizeof(float) / 2;
-    plan.columns = b[COLUMNS].buf, plan.work = b[WORK].buf;
-    plan.padded = b[PADDED].buf, plan.power = b[POWER].buf;
-    const int64_t n_rows = b[OFFSETS].len / sizeof(float);
+    plan.row_places = b[ROW_PLACES].buf, plan.places = b[PLACES].buf, plan.gains = b[GAINS].buf;
+    const int64_t n_rows = COUNT(b[OFFSETS], float), count = n_rows ? b[USABLE].len / n_rows : 0;
+    const int64_t points = plan.height * plan.width, padding = length < points ? 2 * points : 0;
+    const int64_t spectra = kind == MEDIAN ? count : kind == SUM || kind == WEIGHTED;
+    void *rooms[4];
+    plan.columns = room_for(2 * plan.height * MOST_LANES, 0, rooms);
+    plan.work = room_for(2 * plan.size, 0, rooms + 1);
+    plan.padded = room_for(kind == CONVOLUTION ? 4 * points : padding, padding, rooms + 2);
+    plan.power = room_for(spectra * (plan.size + MOST_LANES) + 32, kind == SUM ? plan.size : 0,
+                          rooms + 3);
+    const int has_room = plan.columns && plan.work && plan.padded && plan.power;
     Py_BEGIN_ALLOW_THREADS
-    for (int64_t r = 0; r < n_rows; r++) {
-        const int64_t count = b[USABLE].len / n_rows;
+    for (int64_t r = 0; has_room && r < n_rows; r++) {
         const Windows windows = {(float *)((char *)b[ROWS].buf + r * (b[ROWS].len / n_rows)),
                                  b[TAPER].buf, (char *)b[USABLE].buf + r * count, count, length,
                                  hop, finite, ((float *)b[OFFSETS].buf)[r]};
@@ -84,10 +97,13 @@ static PyObject *transform_rows(PyObject *self, PyObject *args)
         else loops->convolve(&plan, windows, out);
     }
     Py_END_ALLOW_THREADS
-    return release(b, N);
+    for (int i = 0; i < 4; i++) PyMem_Free(rooms[i]);
+    if (has_room) return release(b, N);
+    Py_DECREF(release(b, N));
+    return PyErr_NoMemory();
 }
 
-static PyObject *sum_rows(PyObject *self, PyObject *args)
+static PyObject *total_rows(PyObject *self, PyObject *args)
 {
     enum { ROWS, SUMS, N };
     Py_buffer b[N];
@@ -143,21 +159,32 @@ static PyObject *predict_backwards(PyObject *self, PyObject *args)
     return release(b, N);
 }
 
-static PyObject *decode(PyObject *self, PyObject *args)
+/* The frames are in rows of one `length`, of which `before` frames came earlier. They are added to
+ * the tallies of their rows. */
+static PyObject *decode_rows(PyObject *self, PyObject *args)
 {
-    enum { RAW, OUT, N };
+    enum { RAW, OUT, TALLIES, N };
     Py_buffer b[N];
     const Loops *loops;
     int width, n_channels, channel;
-    if (!PyArg_ParseTuple(args, "O&y*iiiw*", parse_lanes, &loops, b + RAW, &width, &n_channels,
-                          &channel, b + OUT))
+    long long length, before;
+    if (!PyArg_ParseTuple(args, "O&y*iiiw*w*LL", parse_lanes, &loops, b + RAW, &width, &n_channels,
+                          &channel, b + OUT, b + TALLIES, &length, &before))
         return NULL;
-    const int64_t frames = b[OUT].len / sizeof(float), stride = (int64_t)width * n_channels;
+    const int64_t frames = COUNT(b[OUT], float), stride = (int64_t)width * n_channels;
     if (width < 2 || width > 3 || channel < 0 || channel >= n_channels ||
         frames * stride > b[RAW].len)
         return refuse(b, N, "the bytes do not hold these 16 or 24-bit frames");
+    if (before < 0 || before + frames > length * COUNT(b[TALLIES], Tally))
+        return refuse(b, N, "the rows do not hold these frames");
     Py_BEGIN_ALLOW_THREADS
-    loops->decode((uint8_t *)b[RAW].buf + channel * width, stride, width, b[OUT].buf, frames);
+    for (int64_t n = 0, count; n < frames; n += count) {
+        count = length - (before + n) % length;
+        count = count < frames - n ? count : frames - n;
+        loops->decode((uint8_t *)b[RAW].buf + n * stride + channel * width, stride, width,
+                      (float *)b[OUT].buf + n, count,
+                      (Tally *)b[TALLIES].buf + (before + n) / length);
+    }
     Py_END_ALLOW_THREADS
     return release(b, N);
 }
@@ -171,16 +198,16 @@ static PyObject *most_lanes(PyObject *self, PyObject *unused)
 
 static PyMethodDef methods[] = {
     {"most_lanes", most_lanes, METH_NOARGS, "The floats in this processor's widest vectors."},
-    {"transform_rows", transform_rows, METH_VARARGS, "A spectrum of each row's windows."},
-    {"sum_rows", sum_rows, METH_VARARGS, "The sums and extremes of each float32 row."},
+    {"run_plan", run_plan, METH_VARARGS, "A spectrum of each row's windows."},
+    {"total_rows", total_rows, METH_VARARGS, "The sums and extremes of each float32 row."},
     {"sum_bands", sum_bands, METH_VARARGS, "The bands of each float64 spectrum."},
     {"predict_backwards", predict_backwards, METH_VARARGS, "Run a linear predictor."},
-    {"decode", decode, METH_VARARGS, "One channel of little-endian PCM as float32."},
+    {"decode_rows", decode_rows, METH_VARARGS, "One channel of little-endian PCM as float32."},
     {"sum_blocks", sum_blocks, METH_VARARGS, "The mean, power and tilt of each block."},
     {"cut_pulses", cut_pulses, METH_VARARGS, "Runs of blocks as frames, and their shapes."},
     {"find_crossings", find_crossings, METH_VARARGS, "Where blocks reach given energies."},
     {"correlate", correlate, METH_VARARGS, "Weighted sums of each window of float64 values."},
-    {"change_rate", change_rate, METH_VARARGS, "Lower or raise a rate with a spline."},
+    {"lower_or_raise", lower_or_raise, METH_VARARGS, "Lower or raise a rate with a spline."},
     {NULL},
 };
 

@@ -1,7 +1,5 @@
 /* The part of module.c that calls the loops of pulses.h. */
 
-#define COUNT(buffer, type) ((int64_t)((buffer).len / sizeof(type)))
-
 static PyObject *sum_blocks(PyObject *self, PyObject *args)
 {
     enum { BLOCKS, RAMP, SUMS, N };
@@ -107,7 +105,7 @@ static PyObject *correlate(PyObject *self, PyObject *args)
     return release(b, N);
 }
 
-static PyObject *change_rate(PyObject *self, PyObject *args)
+static PyObject *lower_or_raise(PyObject *self, PyObject *args)
 {
     enum { IN, SPLINE, OUT, N };
     Py_buffer b[N];

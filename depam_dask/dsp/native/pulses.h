@@ -1,10 +1,23 @@
 /* The passes over the samples in a search for pulses. Sums have the strands of waveform.h. */
 
-INLINE float folded(float *strands)
+#define ACROSS_BY(l, distance) (l ^ distance)
+#define FOLD(v, distance) v += SHUFFLE(Integers, v, v, EACH_LANE(ACROSS_BY, distance))
+
+/* The second half of the strands is added to the first, until one is left. */
+INLINE float folded(void *strands)
 {
-    UNROLLED for (int half = STRANDS / 2; half; half /= 2)
-        for (int s = 0; s < half; s++) strands[s] += strands[s + half];
-    return strands[0];
+    Lanes *vectors = strands;
+    UNROLLED for (int half = STRANDS / LANES / 2; half; half /= 2)
+        UNROLLED for (int v = 0; v < half; v++) vectors[v] += vectors[v + half];
+    Lanes sum = vectors[0];
+#if LANES > 8
+    FOLD(sum, 8);
+#endif
+#if LANES > 4
+    FOLD(sum, 4);
+#endif
+    FOLD(sum, 2), FOLD(sum, 1);
+    return sum[0];
 }
 
 #define EACH_VECTOR(s) UNROLLED for (int s = 0; s < STRANDS; s += LANES)
@@ -92,29 +105,39 @@ static TARGET void correlate(const double *x, const double *taps, int64_t length
     }
 }
 
+enum { TOGETHER = LANES / 4 }; /* steps that share each load of the spline; all fit the registers */
+
+INLINE void lower_steps(const float *x, const float *spline, int64_t step, float *out,
+                        const int count)
+{
+    Lanes sums[TOGETHER][STRANDS / LANES] = {{{0}}};
+    for (int64_t k = 0; k < count * step; k += STRANDS) fetch_later(x + PIECES * step + k);
+    for (int64_t k = 0; k < PIECES * step; k += STRANDS)
+        EACH_VECTOR(s) UNROLLED for (int n = 0; n < count; n++)
+            sums[n][s / LANES] += AT(x + n * step + k + s) * AT(spline + k + s);
+    UNROLLED for (int n = 0; n < count; n++) out[n] = folded(sums[n]);
+}
+
 /* out[n] = Σ spline[k]·x[n·step + k]. It has PIECES steps, each a multiple of 16 long. */
 static TARGET void lower_rate(const float *x, const float *spline, int64_t step, float *out,
                               int64_t count)
 {
-    for (int64_t n = 0; n < count; n++, x += step) {
-        float sums[STRANDS] = {0};
-        for (int64_t k = 0; k < step; k += STRANDS) fetch_later(x + PIECES * step + k);
-        for (int64_t k = 0; k < PIECES * step; k += STRANDS)
-            EACH_VECTOR(s) AT(sums + s) += AT(x + k + s) * AT(spline + k + s);
-        out[n] = folded(sums);
-    }
+    int64_t n = 0;
+    for (; n + TOGETHER <= count; n += TOGETHER)
+        lower_steps(x + n * step, spline, step, out + n, TOGETHER);
+    for (; n < count; n++) lower_steps(x + n * step, spline, step, out + n, 1);
 }
 
-/* Each step is the pieces of the spline, the last first, times the values from its own on. */
+/* Add to each step the pieces of the spline, the last first, times the values from its own on. */
 static TARGET void raise_rate(const float *x, const float *spline, int64_t step,
                               float *restrict out, int64_t count)
 {
     for (int64_t n = 0; n < count; n++, out += step)
         for (int64_t k = 0; k < step; k += LANES) {
             if (k % STRANDS == 0) fetch_later(out + k);
-            Lanes sum = {0};
-            UNROLLED for (int p = 0; p < PIECES; p++)
+            Lanes sum = x[n] * AT(spline + (PIECES - 1) * step + k);
+            UNROLLED for (int p = 1; p < PIECES; p++)
                 sum += x[n + p] * AT(spline + (PIECES - 1 - p) * step + k);
-            AT(out + k) = sum;
+            AT(out + k) += sum;
         }
 }

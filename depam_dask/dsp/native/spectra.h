@@ -31,7 +31,7 @@ OUTLINE void add_power(const Plan *plan, const Windows *windows, int64_t a, int6
     const int64_t new_samples = b + 1 < windows->count ? (1 + plan->paired) * windows->hop
                                                        : windows->length; /* of the next row */
     const Ahead next = {end, end + new_samples * sizeof(float), 2 * LINE, LINE};
-    transform(plan, windows, first, second, power, next);
+    transform(plan, windows, first, second, NULL, power, next);
 }
 
 /* Move the float32 power to the one-sided bins, and clear it. It is added, but for the first. */
@@ -91,12 +91,12 @@ static TARGET void median_power(const Plan *plan, Windows windows, double scale,
     flush(plan, scale, 1, bins);
 }
 
-/* One window's power times each of the weightings in `power`, which are in the order that the
+/* One window's power times each of the weightings in `gains`, which are in the order that the
  * passes leave. There is a sum for each row of each weighting, so that no sum crosses the lanes. */
 static TARGET void weighted_power(const Plan *plan, Windows windows, float *sums, int64_t count)
 {
-    add_power(plan, &windows, 0, 0, memset(plan->padded, 0, plan->size * sizeof(float)));
-    const Lanes *weights = (Lanes *)plan->power, *power = (Lanes *)plan->padded;
+    add_power(plan, &windows, 0, 0, memset(plan->power, 0, plan->size * sizeof(float)));
+    const Lanes *weights = (Lanes *)plan->gains, *power = (Lanes *)plan->power;
     for (int64_t n = 0; n < count; n += LANES, weights += plan->width) {
         const Lanes *row = power + n * plan->width % plan->size / LANES;
         Lanes sum = {0};

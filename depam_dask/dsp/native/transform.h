@@ -28,8 +28,9 @@ INLINE void fetch(Ahead *ahead, const int steps)
     }
 }
 
-/* The first pass down the columns, the other ones, those across the rows, and the last of them. */
-typedef enum { TAPERING, DOWN, ACROSS, SQUARING } Job;
+/* The first pass down the columns (of samples, or of a spectrum as convolve.h explains), the other
+ * ones, those across the rows, and the last of them. */
+typedef enum { TAPERING, FILTERING, DOWN, ACROSS, SQUARING } Job;
 
 /* A pass of butterflies over the vectors `x`. It leaves the tables where the next one begins. */
 typedef struct {
@@ -38,24 +39,37 @@ typedef struct {
     int64_t length, stride;
     const float *twiddles;  /* down the columns, all lanes have the same */
     const Complex *factors; /* the taper, or the twiddle factors across the rows */
-    const float *re, *im;   /* the samples, in rows of `width` */
+    const float *re, *im;   /* the samples or a filter's gains, in rows of `width` */
+    const float *spectrum;  /* which the gains multiply */
+    const int32_t *places;  /* in the spectrum, for each gain */
     int64_t width;
     float offset;
     Lanes *power; /* the squares are added to it */
     Ahead ahead;
 } Pass;
 
+/* GCC would read the memory again for each use of a value, which is slower. */
+INLINE Complex once(const volatile Complex *x) { return (Complex){x->re, x->im}; }
+
 /* Input q of a butterfly, which lies `at` that vector. */
 INLINE Complex load(const Pass *pass, const Job job, const int q, int64_t at)
 {
-    const Complex *x = pass->x + at, *factor = pass->factors;
+    const Complex *factor = pass->factors;
     if (job == TAPERING)
         return (Complex){
             (*(const Lanes *)(pass->re + at * pass->width) - pass->offset) * factor[q].re,
             (*(const Lanes *)(pass->im + at * pass->width) - pass->offset) * factor[q].im};
-    if (!q) return (Complex){x->re, x->im};
-    if (job == DOWN) return TIMES(*x, pass->twiddles[2 * q - 2], pass->twiddles[2 * q - 1]);
-    return TIMES(*x, factor[q - 1].re, factor[q - 1].im);
+    if (job == FILTERING) {
+        at *= pass->width;
+        const Complex x = once((const Complex *)(pass->spectrum + pass->places[at]));
+        const Complex y = TIMES(x, *(const Lanes *)(pass->re + at), *(const Lanes *)(pass->im + at));
+        return (Complex){y.im, y.re};
+    }
+    const Complex x = once(pass->x + at);
+    if (!q) return x;
+    if (job == DOWN) return TIMES(x, pass->twiddles[2 * q - 2], pass->twiddles[2 * q - 1]);
+    const Complex twiddle = once(factor + q - 1);
+    return TIMES(x, twiddle.re, twiddle.im);
 }
 
 INLINE void butterfly(const Pass *pass, const Job job, int64_t first, int64_t stride, const int m,
@@ -89,15 +103,17 @@ INLINE void butterflies(Pass *shared, const Job job, const int m, const int n)
     const int64_t radix = m * n, stride = job == SQUARING ? 1 : pass.stride;
     for (int64_t block = 0; block < pass.length; block += radix * stride) {
         for (int64_t j = 0; j < stride; j++) {
-            if (job != TAPERING) fetch(&pass.ahead, (radix * LANES + 31) / 32);
+            if (job >= DOWN) fetch(&pass.ahead, (radix * LANES + 31) / 32);
             butterfly(&pass, job, block + j, stride, m, n);
             if (job == TAPERING) pass.factors += radix;
         }
-        if (job == TAPERING) break;
+        if (job < DOWN) break;
         if (job == DOWN) pass.twiddles += 2 * (radix - 1);
         else pass.factors += radix - 1;
     }
-    shared->twiddles = pass.twiddles, shared->factors = pass.factors, shared->ahead = pass.ahead;
+    if (job == DOWN) shared->twiddles = pass.twiddles;
+    else shared->factors = pass.factors;
+    shared->ahead.next = pass.ahead.next;
 }
 
 /* Each radix with its two factors. fft_shape.py has the same radices. */
@@ -109,6 +125,8 @@ INLINE void butterflies(Pass *shared, const Job job, const int m, const int n)
     OUTLINE void pass_of_##radix(Pass *pass)                              \
     {                                                                     \
         if (pass->job == TAPERING) butterflies(pass, TAPERING, m, n);     \
+        else if (16 % radix == 0 && pass->job == FILTERING)               \
+            butterflies(pass, FILTERING, m, n);                           \
         else if (pass->job == DOWN) butterflies(pass, DOWN, m, n);        \
         else if (pass->job == ACROSS) butterflies(pass, ACROSS, m, n);    \
         else butterflies(pass, SQUARING, m, n);                           \
@@ -153,24 +171,24 @@ OUTLINE void transpose(const Plan *plan, int64_t first, int64_t second)
 }
 
 /* The window `a`, and `b` if the plan is paired. Their power is added to `power`. If that is
- * NULL, their spectrum is left in `work`. */
+ * NULL, their spectrum is left in `work`. Given a `spectrum`, `a` and `b` are the gains for it. */
 INLINE void transform(const Plan *plan, const Windows *windows, const float *a, const float *b,
-                      float *power, Ahead next_window)
+                      const float *spectrum, float *power, Ahead next_window)
 {
     const int64_t width = plan->width, columns = plan->paired ? width : (width + 1) / 2;
     Pass pass = {.x = (Complex *)plan->columns, .factors = (const Complex *)windows->taper,
-                 .width = width, .offset = windows->offset};
+                 .width = width, .offset = windows->offset, .spectrum = spectrum};
     for (int64_t next = 0; next < columns; next += LANES) {
         const int64_t first = least(next, columns - LANES); /* the last group may repeat some */
         const int64_t second = first + width - columns;
         pass.re = a + first, pass.im = b + second, pass.twiddles = plan->down_twiddles;
-        pass.length = pass.stride = plan->height;
+        pass.places = plan->places + first, pass.length = pass.stride = plan->height;
         const uintptr_t next_group = (uintptr_t)pass.re + 2 * sizeof(Lanes) - 1;
         const uintptr_t rows = next + LANES < columns ? plan->height : 0, row = width * sizeof *a;
         pass.ahead = (Ahead){next_group, next_group + rows * row, row,
                              (uintptr_t)pass.im - (uintptr_t)pass.re};
         for (const char *radix = plan->down; *radix; radix++)
-            run_pass(&pass, radix == plan->down ? TAPERING : DOWN, *radix);
+            run_pass(&pass, radix > plan->down ? DOWN : spectrum ? FILTERING : TAPERING, *radix);
         transpose(plan, first, second);
     }
     pass.factors = (const Complex *)plan->across_twiddles, pass.ahead = next_window;

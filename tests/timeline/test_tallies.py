@@ -1,0 +1,76 @@
+"""What decoding finds of a row must be true of the samples that the row has in the end."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from signals import record
+
+import depam_dask as depam
+from depam_dask.audio import pcm
+from depam_dask.dsp import compiled
+from depam_dask.lazy.origin import ORIGIN
+from depam_dask.timeline.row_reader import RowReader
+
+pytestmark = pytest.mark.filterwarnings("ignore::depam_dask.DepamWarning")
+
+
+def loud(frames, channels=1, seed=0):
+    """Offset, and with every bit in use, so that a sum in float32 would round."""
+    return np.random.default_rng(seed).uniform(-0.3, 0.99, (frames, channels))
+
+
+def read(folder, **keywords):
+    timeline = depam.open_audio(folder, **keywords).encoding[ORIGIN].deployment.timeline
+    rows = np.empty((len(timeline), len(timeline.channels), timeline.row_length), np.float32)
+    tallies = np.zeros(rows.shape[:2], pcm.TALLY)
+    with RowReader() as reader:
+        reader.read(timeline, rows, tallies)
+    known = ~np.isnan(tallies["total"])
+    np.testing.assert_array_equal(known, ~np.isnan(tallies["peak"]))
+    np.testing.assert_array_equal(tallies["total"][known], rows.sum(axis=2, dtype=float)[known])
+    np.testing.assert_array_equal(tallies["peak"][known], abs(rows).max(axis=2)[known])
+    return known
+
+
+@settings(max_examples=40)
+@given(
+    files=st.dictionaries(st.integers(0, 3000), st.integers(1, 2500), min_size=1, max_size=4),
+    subtypes=st.lists(st.sampled_from(["PCM_16", "PCM_24", "FLOAT"]), min_size=4, max_size=4),
+    channels=st.integers(1, 2),
+    zeros=st.sampled_from(["missing", "sound"]),
+)
+def test_files_that_overlap_end_or_drop_out(tmp_path_factory, files, subtypes, channels, zeros):
+    folder = tmp_path_factory.mktemp("in")
+    for (start, frames), subtype in zip(files.items(), subtypes, strict=False):
+        samples = loud(frames, channels, start)
+        samples[1000:1200, -1] = 0
+        record(folder, samples, start / 1000, 1000, subtype)
+    read(folder, segment=0.3, window=64, align="clock", zeros=zeros)
+
+
+@pytest.mark.skipif(not compiled.loops, reason="this install had no C compiler")
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24"])
+@pytest.mark.parametrize(("channels", "segment"), [(1, 0.7), (1, 150), (3, 150)])
+@pytest.mark.parametrize("level", [-1, 0.9999])
+def test_long_rows_at_full_scale_in_many_pieces(
+    tmp_path, monkeypatch, subtype, channels, segment, level
+):
+    monkeypatch.setattr(pcm, "_PIECE_BYTES", 200_001)
+    samples = np.full((315_000, channels), float(level))
+    samples[::1000] = loud(315, channels)
+    record(tmp_path, samples, 0, 1000, subtype)
+    for lanes in [lanes for lanes in (4, 8, 16) if lanes <= compiled.lanes]:
+        monkeypatch.setattr(compiled, "lanes", lanes)
+        assert read(tmp_path, segment=segment, window=64)[:2].all()
+
+
+@pytest.mark.parametrize("features", ["psd", "psd,leq,peak"])
+def test_a_run_has_the_bits_of_the_lazy_cube_which_sums_the_samples_itself(tmp_path, features):
+    for at in (0, 45):
+        record(tmp_path / "in", loud(45_000, seed=at), at, 1000, "PCM_24")
+    keywords = {"segment": 10, "align": "clock", "window": 256, "features": features}
+    stored = depam.run(tmp_path / "in", tmp_path / "out", quiet=True, **keywords)
+    lazy = depam.features(depam.open_audio(tmp_path / "in", **keywords))
+    xr.testing.assert_equal(stored.psd.compute(), lazy.psd.compute())
