@@ -40,8 +40,8 @@ def measure(folder: Path) -> dict:
         kernel, library = transforms_alone(load)
         figures[name] = (
             f"{ours:.1f} s, {load.hours * 3600 / ours:,.0f}× real time; transforms alone "
-            f"{kernel:.1f} s, share {kernel / ours:.0%}; scipy.fft alone {library:.1f} s{comparison}"
-        )
+            f"{kernel:.1f} s, share {kernel / ours:.0%}; scipy.fft alone {library:.1f} s"
+        ) + comparison
         shutil.rmtree(audio)
     return figures
 
