@@ -1,7 +1,6 @@
 """Plain interleaved samples to ±1 floats, equal to libsndfile's."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,7 @@ TALLY = np.dtype([("total", float), ("peak", float)])
 Bytes = NDArray[np.uint8]
 Tallies = NDArray[np.void]
 
-_PIECE_BYTES = 3 << 19  # stays in the cache between the read and the conversion
+_PIECE_BYTES = 3 << 19  # it fits the last-level cache; less would cost more in Python
 
 
 class PcmDecoder(Decoder):
@@ -40,14 +39,14 @@ class PcmDecoder(Decoder):
     def read_rows(
         self, first_frame: int, channels: Sequence[int], out: Samples, tallies: Tallies
     ) -> None:
-        """The same for adjacent rows. The compiled code also sets their (row, channel) tallies."""
-        if not _is_compiled(self._layout, out):
+        """Read adjacent rows. The compiled code also sets their tallies, as (row, channel)."""
+        if not (compiled.loops and _is_common(self._layout, out)):
             return self.read_into(first_frame, channels, out)
         found, length = np.zeros(tallies.shape[::-1], TALLY), out.shape[1] // len(tallies)
         for raw, done, stop in self._pieces(first_frame, out.shape[1]):
-            frames = raw, self._layout.width, self.header.channels
+            frames = compiled.lanes, raw, self._layout.width, self.header.channels
             for channel, row, tally in zip(channels, out[:, done:stop], found, strict=True):
-                _decode(*frames, channel, row, tally, length, done)
+                compiled.loops.decode_rows(*frames, channel, row, tally, length, done)
         tallies[:] = found.T
 
     def _pieces(self, first_frame: int, frames: int) -> Iterator[tuple[Bytes, int, int]]:
@@ -72,9 +71,10 @@ def decode_pcm(
 
     Floats pass as they are, infinite or not.
     """
-    if _is_compiled(layout, out):
+    if compiled.loops and _is_common(layout, out):
+        frames, unused = (compiled.lanes, raw, layout.width, n_channels), np.zeros(1, TALLY)
         for row, channel in zip(out, channels, strict=True):
-            _decode(raw, layout.width, n_channels, channel, row, np.zeros(1, TALLY), len(row), 0)
+            compiled.loops.decode_rows(*frames, channel, row, unused, len(row), 0)
         return
     order = ">" if layout.big_endian else "<"
     samples = raw.reshape(-1, n_channels, layout.width)
@@ -97,11 +97,7 @@ def decode_pcm(
             row *= 2.0 ** (1 - 8 * layout.width)
 
 
-def _is_compiled(layout: PcmLayout, out: Samples) -> bool:
+def _is_common(layout: PcmLayout, out: Samples) -> bool:
+    """Whether the compiled code has a loop for it."""
     common = layout.kind == "int" and layout.width in (2, 3) and not layout.big_endian
-    return bool(compiled.loops) and common and out.dtype == np.float32
-
-
-def _decode(*arguments: Any) -> None:
-    assert compiled.loops
-    compiled.loops.decode_rows(compiled.lanes, *arguments)
+    return common and out.dtype == np.float32

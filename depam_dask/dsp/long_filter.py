@@ -159,7 +159,10 @@ class LongFilter:
         return cls(plain.overlap - after, after, plain, after)
 
     def fill(self, samples: Samples, out: Samples) -> bool:
-        """From the outputs' own samples, with `before` and `after` more; if all are finite."""
+        """From the outputs' own samples, with `before` and `after` more.
+
+        Returns whether all these are finite. If they are not, `out` is of no use.
+        """
         samples = np.ascontiguousarray(samples)
         with np.errstate(invalid="ignore"):
             # The transforms come first, since they have work to do while they wait for the memory.

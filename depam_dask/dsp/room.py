@@ -39,11 +39,13 @@ def reusing_room() -> Iterator[None]:
 
 def large_array(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """An empty, aligned array."""
-    with _lock:
-        if not _users:
-            return aligned(prod(shape), dtype).reshape(shape)
-        spare, room = _spare, _spare.pop() if _spare else None
     size = prod(shape) * np.dtype(dtype).itemsize
+    with _lock:
+        if not (_users and size):
+            return aligned(prod(shape), dtype).reshape(shape)
+        # The smallest room that fits. If none does, a new one takes the place of the smallest.
+        spare, sizes = _spare, [(len(r) < size, len(r), n) for n, r in enumerate(_spare)]
+        room = spare.pop(min(sizes)[2]) if sizes else None
     if room is None or len(room) < size:
         room = aligned(size, np.uint8)
     # Every view of this array refers to it, and not to `room`, since a memoryview is between them.

@@ -94,13 +94,13 @@ def _sums(
     if not compiled.loops or samples.dtype != np.float32:
         return None
     sums = np.empty(len(samples), SUMS)
-    compiled.loops.total_rows(compiled.lanes, samples, highest_power, full_scale, sums)
+    compiled.loops.total_rows(compiled.lanes, samples, max(1, highest_power), full_scale, sums)
     return sums
 
 
 def _totals(samples: NDArray[np.floating]) -> NDArray[np.float64]:
     """They are exact for samples of up to 24 bits, so a decoder finds the same ones."""
-    if (sums := _sums(samples, 1, np.inf)) is not None:
+    if (sums := _sums(samples, 0, np.inf)) is not None:
         return sums["total"].copy()
     with np.errstate(invalid="ignore"):
         return samples.sum(axis=1, dtype=np.float64)

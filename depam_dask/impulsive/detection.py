@@ -1,7 +1,7 @@
 """Which blocks of an envelope are pulses. docs/pulses.md has these rules in words.
 
 Lengths are in blocks of 20 ms, and levels are in dB. The arrays of two dimensions hold, for each
-candidate, the blocks on one side of its top, the nearest first.
+candidate, the blocks on one side of its top, the nearest first, or those `_around` it.
 """
 
 from typing import NamedTuple
@@ -167,18 +167,19 @@ def _until_quiet(quiet: Flags) -> Blocks:
 
 def _side(values: Floats, top: Blocks, reach: int, beyond: float = np.nan) -> Floats:
     """The `reach` values after each top, or before it if that is negative."""
-    windows = _windows(values, abs(reach), beyond)
-    return windows[top, reach + 1 :] if reach > 0 else windows[top, :-reach][:, ::-1]
+    windows = sliding_window_view(_padded(values, abs(reach), beyond), abs(reach))
+    return windows[top + reach + 1] if reach > 0 else windows[top][:, ::-1]
 
 
 def _around(values: Floats, top: Blocks, reach: int) -> Floats:
-    """Every second value before each top, and as many after it, in the order of time."""
-    return _windows(values, reach, np.nan)[top, 1::2]  # the levels overlap, so half are enough
+    """The values at an odd distance from each top, up to an even `reach`, in the order of time."""
+    windows = sliding_window_view(_padded(values, reach, np.nan), 2 * reach)
+    return windows[top, 1::2]  # the levels overlap, so half of them are enough
 
 
-def _windows(values: Floats, reach: int, beyond: float) -> Floats:
-    ends = np.full(reach, beyond, values.dtype)
-    return sliding_window_view(np.concatenate([ends, values, ends]), 2 * reach + 1)
+def _padded(values: Floats, count: int, beyond: float) -> Floats:
+    ends = np.full(count, beyond, values.dtype)  # np.pad is several times slower
+    return np.concatenate([ends, values, ends])
 
 
 def _quantiles(values: Floats, *shares: float) -> Floats:

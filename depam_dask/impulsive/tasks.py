@@ -68,8 +68,8 @@ class SearchRows:
 
     def __call__(self) -> Found:
         found, cut = [(np.zeros(0, PULSE), 0)], (self.search.margin, chunk_rows(self.timeline))
-        shape = cut[1] + sum(cut[0]), self.timeline.row_length
-        filtered = FilteredRows(large_array(shape, np.float32))  # untouched if there is no filter
+        shape = (cut[1] + sum(cut[0])) * self.search.is_filtered, self.timeline.row_length
+        filtered = FilteredRows(large_array(shape, np.float32))
         with reading_ahead(self.timeline), RowReader() as reader:
             chunks = read_chunks(reader, self.timeline, self.own, *cut, "float32")
             for _, chunk, sound in chunks:
@@ -90,6 +90,8 @@ class SearchRows:
             row, sample = divmod(frame, self.timeline.row_length)
             if 0 <= row < len(chunk.samples):
                 chunk.samples[row, :, sample] = np.nan
+                if chunk.tallies is not None:
+                    chunk.tallies[row] = np.nan
 
 
 class Gather:

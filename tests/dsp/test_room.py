@@ -47,3 +47,14 @@ def test_no_memory_is_held_after_the_work():
     assert [held() is None for held in rooms] == [True, False]
     del arrays
     assert rooms[1]() is None
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_rooms_of_two_sizes_keep_their_uses_in_whichever_order_they_return(order):
+    with reusing_room():
+        arrays = [large_array((count,), np.float32) for count in (100, 400)]
+        addresses = [array.ctypes.data for array in arrays]
+        for index in (0, 1)[::order]:
+            arrays[index] = None
+        arrays = [large_array((count,), np.float32) for count in (100, 400)]
+        assert [array.ctypes.data for array in arrays] == addresses

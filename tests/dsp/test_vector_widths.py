@@ -64,6 +64,7 @@ def test_the_sums_of_the_waveform_have_the_same_bits(with_each_width, length):
     samples = noise(3, length)
     found = with_each_width(lambda: Rows(samples, False).sums(4, 0.5).tobytes())
     assert len(set(found)) == 1
+    np.testing.assert_allclose(Rows(samples, False).sums(0)["total"], samples.sum(1, float), 1e-12)
 
 
 @pytest.mark.parametrize("width", [2, 3])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from distributed import Client
 from made_pulses import RATE, assert_levels, coloured, found_in, laid, reverberant, ringing
-from signals import MIDNIGHT, record, tone
+from signals import MIDNIGHT, noise, record, tone
 
 import depam_dask as depam
 from depam_dask.compute import workers
@@ -117,3 +117,10 @@ def test_a_file_that_cannot_be_read_gives_no_short_count(tmp_path, monkeypatch):
     with pytest.raises(depam.StorageError, match=r"000020.* No pulse is given"):
         depam.pulses(tmp_path / "a", tmp_path / "out.csv", quiet=True)
     assert [path.name for path in tmp_path.iterdir()] == ["a"]
+
+
+@pytest.mark.parametrize(("seconds", "at"), [(40, 69.99), (40, 69.98), (0.01, 49.99)])
+def test_audio_that_resumes_in_the_last_block_that_is_searched(tmp_path, seconds, at):
+    record(tmp_path, noise(40))
+    record(tmp_path, noise(seconds, seed=1), at)
+    assert found_in(tmp_path).empty

@@ -197,6 +197,13 @@ def test_one_sample_at_the_limit_is_seen_in_whichever_segment(tmp_path, subtype,
         assert (found_in(tmp_path).clipped > 0).tolist() == [False, True, False]
 
 
+@pytest.mark.parametrize("moment", [585, 595, 605, 615])
+def test_clipping_is_seen_in_the_segments_that_two_chunks_share(tmp_path, moment):
+    record(tmp_path, laid(4000, [moment], ringing(size=3), 1e-4).clip(-1, 1 - 2**-15), rate=RATE)
+    with pytest.warns(depam.DepamWarning, match="clipped"):
+        assert found_in(tmp_path, workers=1).clipped[0] > 0.01
+
+
 def test_clipping_is_seen_behind_the_gain_of_a_header(tmp_path):
     sound = laid(40, MOMENTS, [ringing(size=size) for size in (0.9, 3, 0.9)], 1e-4)
     counts = np.rint(sound * 2**15).clip(-(2**15), 2**15 - 1).astype(np.int16)[:, None]

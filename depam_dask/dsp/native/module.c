@@ -198,7 +198,7 @@ static PyObject *most_lanes(PyObject *self, PyObject *unused)
 
 static PyMethodDef methods[] = {
     {"most_lanes", most_lanes, METH_NOARGS, "The floats in this processor's widest vectors."},
-    {"run_plan", run_plan, METH_VARARGS, "A spectrum of each row's windows."},
+    {"run_plan", run_plan, METH_VARARGS, "Transform each row's windows, or filter a row."},
     {"total_rows", total_rows, METH_VARARGS, "The sums and extremes of each float32 row."},
     {"sum_bands", sum_bands, METH_VARARGS, "The bands of each float64 spectrum."},
     {"predict_backwards", predict_backwards, METH_VARARGS, "Run a linear predictor."},

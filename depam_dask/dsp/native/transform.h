@@ -121,6 +121,7 @@ INLINE void butterflies(Pass *shared, const Job job, const int m, const int n)
     f(2, 2, 1) f(3, 3, 1) f(4, 4, 1) f(5, 5, 1) f(6, 3, 2) f(7, 7, 1) f(8, 4, 2) f(10, 5, 2) \
     f(12, 3, 4) f(15, 5, 3) f(16, 4, 4)
 
+/* A filter's length is a power of 2, so the other radices need no code for FILTERING. */
 #define DEFINE_PASS(radix, m, n)                                          \
     OUTLINE void pass_of_##radix(Pass *pass)                              \
     {                                                                     \
