@@ -26,7 +26,7 @@ def _built(name: str, *functions: str) -> ModuleType | None:
 
 loops = _built(
     "_loops",
-    *("most_lanes", "run_plan", "total_rows", "sum_bands", "predict_backwards"),
+    *("most_lanes", "run_plan", "sum_rows", "sum_bands", "predict_backwards"),
     *("decode_rows", "sum_blocks", "cut_pulses", "find_crossings", "correlate", "lower_or_raise"),
 )
 x3 = _built("_x3", "find_chunks", "decode_chunks")  # for SoundTrap's .sud files

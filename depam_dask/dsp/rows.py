@@ -94,7 +94,7 @@ def _sums(
     if not compiled.loops or samples.dtype != np.float32:
         return None
     sums = np.empty(len(samples), SUMS)
-    compiled.loops.total_rows(compiled.lanes, samples, max(1, highest_power), full_scale, sums)
+    compiled.loops.sum_rows(compiled.lanes, samples, highest_power, full_scale, sums)
     return sums
 
 

@@ -64,7 +64,15 @@ def test_the_sums_of_the_waveform_have_the_same_bits(with_each_width, length):
     samples = noise(3, length)
     found = with_each_width(lambda: Rows(samples, False).sums(4, 0.5).tobytes())
     assert len(set(found)) == 1
-    np.testing.assert_allclose(Rows(samples, False).sums(0)["total"], samples.sum(1, float), 1e-12)
+
+
+@pytest.mark.parametrize("length", [1, 31, 512, 513, 100_001])
+@pytest.mark.parametrize("highest_power", [0, 2, 4])
+def test_the_total_of_24_bit_samples_is_exact(with_each_width, length, highest_power):
+    counts = np.random.default_rng(0).integers([[-(2**23)], [2**22]], 2**23, (2, length))
+    samples = (counts / 2**23).astype(np.float32)
+    for totals in with_each_width(lambda: Rows(samples, False, highest_power).totals):
+        assert (totals * 2**23).tolist() == counts.sum(axis=1).tolist()
 
 
 @pytest.mark.parametrize("width", [2, 3])

@@ -103,7 +103,7 @@ static PyObject *run_plan(PyObject *self, PyObject *args)
     return PyErr_NoMemory();
 }
 
-static PyObject *total_rows(PyObject *self, PyObject *args)
+static PyObject *sum_rows(PyObject *self, PyObject *args)
 {
     enum { ROWS, SUMS, N };
     Py_buffer b[N];
@@ -199,7 +199,7 @@ static PyObject *most_lanes(PyObject *self, PyObject *unused)
 static PyMethodDef methods[] = {
     {"most_lanes", most_lanes, METH_NOARGS, "The floats in this processor's widest vectors."},
     {"run_plan", run_plan, METH_VARARGS, "Transform each row's windows, or filter a row."},
-    {"total_rows", total_rows, METH_VARARGS, "The sums and extremes of each float32 row."},
+    {"sum_rows", sum_rows, METH_VARARGS, "The sums and extremes of each float32 row."},
     {"sum_bands", sum_bands, METH_VARARGS, "The bands of each float64 spectrum."},
     {"predict_backwards", predict_backwards, METH_VARARGS, "Run a linear predictor."},
     {"decode_rows", decode_rows, METH_VARARGS, "One channel of little-endian PCM as float32."},
