@@ -1,7 +1,9 @@
 """The Dask layer: one measurement mapped over the chunks of an array."""
 
 import operator
+import re
 import uuid
+import weakref
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -13,10 +15,21 @@ from dask.blockwise import BlockwiseDep, blockwise
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
+from depam_dask.audio.pcm import Tallies
 from depam_dask.lazy.neighbours import with_margins
 from depam_dask.measure.checking.second_way import Difference, differences
 from depam_dask.measure.margins import Chunk, Margin
 from depam_dask.measure.measurement import Measurement, Values
+
+READ_AUDIO = "read-audio-"  # begins the name of an array that comes straight from the files
+
+_tallies: dict[int, Tallies] = {}  # by the identity of a chunk, since Dask hands on only the array
+
+
+def note_tallies(chunk: NDArray[np.floating], tallies: Tallies) -> None:
+    """For the task that measures this very chunk, if no step of the user's comes between."""
+    _tallies[id(chunk)] = tallies
+    weakref.finalize(chunk, _tallies.pop, id(chunk))
 
 
 class ByChunk(BlockwiseDep):
@@ -54,8 +67,9 @@ def measure_chunks(
         samples = samples.rechunk({0: lengths})
     if any(margin) and len(lengths) > 1:
         samples = with_margins(samples, margin)
+    as_read = bool(re.fullmatch(READ_AUDIO + "[0-9a-f]{32}", samples.name))
     layer = blockwise(
-        *(_MeasureChunk(measurement, token), f"measure-{token}", "t"),
+        *(_MeasureChunk(measurement, token, as_read), f"measure-{token}", "t"),
         *(samples.name, "tcs", ByChunk(_TimesInMargin(times, margin), lengths), "t"),
         numblocks={samples.name: samples.numblocks},
     )
@@ -90,12 +104,14 @@ class _TimesInMargin:
 class _MeasureChunk:
     measurement: Measurement
     token: str
+    as_read: bool
 
     def __call__(
         self, chunks: list[list[NDArray[np.floating]]], rows: tuple[NDArray[np.int64], slice]
     ) -> Values:
         ((samples,),) = chunks  # Dask gives a list along each axis that the result lacks
-        return self.measurement(self.measurement.segments(Chunk(samples, *rows)))
+        tallies = _tallies.get(id(samples)) if self.as_read else None
+        return self.measurement(self.measurement.segments(Chunk(samples, *rows, tallies)))
 
     def __dask_tokenize__(self) -> str:
         return self.token

@@ -16,8 +16,8 @@ from dask.typing import Key
 from dask.utils import key_split
 
 from depam_dask.dask_internals import as_nodes
-from depam_dask.lazy.audio import READ_AUDIO, Unread, read_chunk, samples_of
-from depam_dask.lazy.chunks import ByChunk
+from depam_dask.lazy.audio import Unread, read_chunk, samples_of
+from depam_dask.lazy.chunks import READ_AUDIO, ByChunk
 from depam_dask.lazy.neighbours import WithMargins
 
 Nodes = dict[Key, GraphNode]

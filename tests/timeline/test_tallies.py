@@ -9,7 +9,7 @@ from signals import record
 
 import depam_dask as depam
 from depam_dask.audio import pcm
-from depam_dask.dsp import compiled
+from depam_dask.dsp import compiled, rows
 from depam_dask.lazy.origin import ORIGIN
 from depam_dask.timeline.row_reader import RowReader
 
@@ -23,14 +23,14 @@ def loud(frames, channels=1, seed=0):
 
 def read(folder, **keywords):
     timeline = depam.open_audio(folder, **keywords).encoding[ORIGIN].deployment.timeline
-    rows = np.empty((len(timeline), len(timeline.channels), timeline.row_length), np.float32)
-    tallies = np.zeros(rows.shape[:2], pcm.TALLY)
+    samples = np.empty((len(timeline), len(timeline.channels), timeline.row_length), np.float32)
+    tallies = np.zeros(samples.shape[:2], pcm.TALLY)
     with RowReader() as reader:
-        reader.read(timeline, rows, tallies)
+        reader.read(timeline, samples, tallies)
     known = ~np.isnan(tallies["total"])
     np.testing.assert_array_equal(known, ~np.isnan(tallies["peak"]))
-    np.testing.assert_array_equal(tallies["total"][known], rows.sum(axis=2, dtype=float)[known])
-    np.testing.assert_array_equal(tallies["peak"][known], abs(rows).max(axis=2)[known])
+    np.testing.assert_array_equal(tallies["total"][known], samples.sum(axis=2, dtype=float)[known])
+    np.testing.assert_array_equal(tallies["peak"][known], abs(samples).max(axis=2)[known])
     return known
 
 
@@ -75,3 +75,20 @@ def test_a_run_has_the_bits_of_the_lazy_cube_which_sums_the_samples_itself(tmp_p
     stored = depam.run(tmp_path / "in", tmp_path / "out", quiet=True, **keywords)
     lazy = depam.features(depam.open_audio(tmp_path / "in", **keywords))
     xr.testing.assert_equal(stored.psd.compute(), lazy.psd.compute())
+
+
+def shifted_in_place(chunk):
+    chunk += 0.25
+    return chunk
+
+
+@pytest.mark.parametrize("step", [None, shifted_in_place])
+def test_to_store_sums_the_samples_only_after_a_step_of_the_users(tmp_path, monkeypatch, step):
+    record(tmp_path / "in", loud(40_000), 0, 1000, "PCM_24")
+    audio = depam.open_audio(tmp_path / "in", segment=10, window=256, features="psd", chunks=2)
+    cube = depam.features(audio.copy(data=audio.data.map_blocks(step)) if step else audio)
+    expected, summed, totals = cube.psd.compute(), [], rows._totals
+    monkeypatch.setattr(rows, "_totals", lambda some: summed.append(len(some)) or totals(some))
+    stored = depam.to_store(cube, tmp_path / "out", quiet=True)
+    xr.testing.assert_equal(stored.psd.compute(), expected)
+    assert sum(summed) == (4 if step or not compiled.loops else 0)
