@@ -73,10 +73,10 @@ def frames_read(monkeypatch):
     def counting(recording, options):
         with open_reader(recording, options) as reader:
 
-            def read_into(first, channels, out, *tallies):
+            def read_into(first, channels, out, *sketches):
                 with lock:
                     counts[recording.name] += out.shape[1]
-                reader.read_into(first, channels, out, *tallies)
+                reader.read_into(first, channels, out, *sketches)
 
             yield SimpleNamespace(read_into=read_into, problems=reader.problems)
 

@@ -15,7 +15,7 @@ from depam_dask.audio.formats.header import BadFile, Header
 from depam_dask.audio.formats.interface import Decoder, Samples, mark_not_finite
 from depam_dask.audio.formats.registry import BUILT_IN, describe_error, registry
 from depam_dask.audio.neighbours import Neighbours
-from depam_dask.audio.pcm import PcmDecoder, Tallies
+from depam_dask.audio.pcm import PcmDecoder, Sketches
 from depam_dask.audio.read_ahead import current_read_ahead
 from depam_dask.audio.recording import Recording
 from depam_dask.errors import DepamError, StorageError, warn
@@ -38,11 +38,11 @@ class Reader:
         first_frame: int,
         channels: Sequence[int],
         out: Samples,
-        tallies: Tallies | None = None,
+        sketches: Sketches | None = None,
     ) -> None:
         """Fill `out`, of shape (len(channels), frames), from `first_frame` of the file on.
 
-        If the frames are whole rows, their `tallies` may be set too, or else are left as they are.
+        If the frames are whole rows, their `sketches` may be set too, or else are left as they are.
         """
         decoder, gain = self._decoder, self._recording.gain_factor
         if first_frame < 0 or first_frame + out.shape[1] > self._recording.frames:
@@ -51,8 +51,8 @@ class Reader:
             if ahead := current_read_ahead():
                 ahead.turn_to_frame(self._recording.path, first_frame)
             try:
-                if tallies is not None and isinstance(decoder, PcmDecoder) and gain == 1:
-                    decoder.read_rows(first_frame, channels, out, tallies)
+                if sketches is not None and isinstance(decoder, PcmDecoder) and gain == 1:
+                    decoder.read_rows(first_frame, channels, out, sketches)
                 else:
                     decoder.read_into(first_frame, channels, out)
             except BadFile:

@@ -12,9 +12,9 @@ from depam_dask.dsp import compiled
 
 # Of one channel in one row: the exact sum of the samples, and the largest without its sign.
 # Decoding finds them almost for free, and a later pass would have to read the memory again.
-TALLY = np.dtype([("total", float), ("peak", float)])
+SKETCH = np.dtype([("total", float), ("peak", float)])
 Bytes = NDArray[np.uint8]
-Tallies = NDArray[np.void]
+Sketches = NDArray[np.void]
 
 _PIECE_BYTES = 3 << 19  # it fits the last-level cache; less would cost more in Python
 
@@ -37,17 +37,17 @@ class PcmDecoder(Decoder):
                 mark_not_finite(self, out[:, done:stop])
 
     def read_rows(
-        self, first_frame: int, channels: Sequence[int], out: Samples, tallies: Tallies
+        self, first_frame: int, channels: Sequence[int], out: Samples, sketches: Sketches
     ) -> None:
-        """Read adjacent rows. The compiled code also sets their tallies, as (row, channel)."""
+        """Read adjacent rows. The compiled code also sets their sketches, as (row, channel)."""
         if not (compiled.loops and _is_common(self._layout, out)):
             return self.read_into(first_frame, channels, out)
-        found, length = np.zeros(tallies.shape[::-1], TALLY), out.shape[1] // len(tallies)
+        found, length = np.zeros(sketches.shape[::-1], SKETCH), out.shape[1] // len(sketches)
         for raw, done, stop in self._pieces(first_frame, out.shape[1]):
             frames = compiled.lanes, raw, self._layout.width, self.header.channels
-            for channel, row, tally in zip(channels, out[:, done:stop], found, strict=True):
-                compiled.loops.decode_rows(*frames, channel, row, tally, length, done)
-        tallies[:] = found.T
+            for channel, row, sketch in zip(channels, out[:, done:stop], found, strict=True):
+                compiled.loops.decode_rows(*frames, channel, row, sketch, length, done)
+        sketches[:] = found.T
 
     def _pieces(self, first_frame: int, frames: int) -> Iterator[tuple[Bytes, int, int]]:
         """The bytes of some frames, and where these begin and end among all."""
@@ -72,7 +72,7 @@ def decode_pcm(
     Floats pass as they are, infinite or not.
     """
     if compiled.loops and _is_common(layout, out):
-        frames, unused = (compiled.lanes, raw, layout.width, n_channels), np.zeros(1, TALLY)
+        frames, unused = (compiled.lanes, raw, layout.width, n_channels), np.zeros(1, SKETCH)
         for row, channel in zip(out, channels, strict=True):
             compiled.loops.decode_rows(*frames, channel, row, unused, len(row), 0)
         return

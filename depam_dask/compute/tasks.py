@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from depam_dask.audio.pcm import TALLY
+from depam_dask.audio.pcm import SKETCH
 from depam_dask.compute.reporting.preview import PreviewGrid, Strip
 from depam_dask.dsp.room import large_array
 from depam_dask.measure.checking.second_way import differences
@@ -114,7 +114,7 @@ def read_chunks(
     """
     step = min(own.stop - own.start, step)
     shape = step + sum(margin), len(timeline.channels), timeline.row_length
-    buffer, tallies = large_array(shape, dtype), np.empty(shape[:2], TALLY)
+    buffer, sketches = large_array(shape, dtype), np.empty(shape[:2], SKETCH)
     sound, held = np.empty(len(buffer), bool), slice(0, 0)
     for rows in timeline[own].chunks_with_audio(step):
         shifted = slice(rows.start + own.start, rows.stop + own.start)
@@ -123,17 +123,17 @@ def read_chunks(
         count, kept = wide.stop - wide.start, max(0, held.stop - wide.start)
         if len(buffer) == 2 and kept == wide.start - held.start == 1:
             # Long rows take turns, and are not copied.
-            buffer, tallies, sound = buffer[::-1], tallies[::-1], sound[::-1]
+            buffer, sketches, sound = buffer[::-1], sketches[::-1], sound[::-1]
         else:
-            for array in (buffer, tallies, sound):
+            for array in (buffer, sketches, sound):
                 array[:kept] = array[wide.start - held.start :][:kept]
         if kept < count:
             unread = timeline[wide.start + kept : wide.stop]
-            sound[kept:count] = reader.read(unread, buffer[kept:count], tallies[kept:count])
+            sound[kept:count] = reader.read(unread, buffer[kept:count], sketches[kept:count])
         buffer[:count][~sound[:count]] = np.nan
         yield (
             rows,
-            Chunk(buffer[:count], timeline.times[wide], within, tallies[:count]),
+            Chunk(buffer[:count], timeline.times[wide], within, sketches[:count]),
             sound[:count],
         )
         held = wide

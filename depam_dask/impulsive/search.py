@@ -76,7 +76,7 @@ class Search:
         table = _levels(measures, gain, signal.rate)
         table["channel"] = signal.channels[index]
         table["time"] = _times(began, skipped + extents.first * length, measures["t5"], signal.rate)
-        if chunk.tallies is None or self._may_clip(chunk.tallies["peak"][rows, index]):
+        if chunk.sketches is None or self._may_clip(chunk.sketches["peak"][rows, index]):
             table["clipped"] = self._clipped(recorded, extents, table["time"])
         broken = np.concatenate([[0], np.cumsum(~envelope.whole)])
         at_an_end = (extents.first == 0) | (extents.stop == len(pressure))

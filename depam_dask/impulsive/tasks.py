@@ -90,8 +90,8 @@ class SearchRows:
             row, sample = divmod(frame, self.timeline.row_length)
             if 0 <= row < len(chunk.samples):
                 chunk.samples[row, :, sample] = np.nan
-                if chunk.tallies is not None:
-                    chunk.tallies[row] = np.nan
+                if chunk.sketches is not None:
+                    chunk.sketches[row] = np.nan
 
 
 class Gather:

@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from depam_dask.audio.listing import Audio
-from depam_dask.audio.pcm import TALLY
+from depam_dask.audio.pcm import SKETCH
 from depam_dask.audio.recording import problems_by_name
 from depam_dask.calibration.terms import CALIBRATION_KEYWORDS, Calibration
 from depam_dask.catalog.build import build_catalog
@@ -24,7 +24,7 @@ from depam_dask.declarations.groups import Execution, names_in
 from depam_dask.dsp.room import large_array
 from depam_dask.errors import InputError, StorageError, warn
 from depam_dask.keywords import AudioKeywords, TermKeywords, spelt_out
-from depam_dask.lazy.chunks import READ_AUDIO, ByChunk, note_tallies
+from depam_dask.lazy.chunks import READ_AUDIO, ByChunk, note_sketches
 from depam_dask.lazy.origin import (
     AUDIO_KEYWORDS,
     CHANNEL_ORDER,
@@ -203,8 +203,8 @@ def read_chunk(timeline: Timeline, dtype: str, reader: RowReader | None = None) 
             return read_chunk(timeline, dtype, reader)
     samples = large_array((len(timeline), len(timeline.channels), timeline.row_length), dtype)
     reader.problems, reader.failures = set(), {}
-    reader.read(timeline, samples, tallies := np.empty(samples.shape[:2], TALLY))
-    note_tallies(samples, tallies)
+    reader.read(timeline, samples, sketches := np.empty(samples.shape[:2], SKETCH))
+    note_sketches(samples, sketches)
     return Unread(reader.failures) if reader.failures else (samples, reader.problems)
 
 
@@ -219,5 +219,5 @@ def samples_of(reading: Reading | Unread) -> NDArray[np.floating]:
 
 
 def _read_samples(timeline: Timeline, dtype: str) -> NDArray[np.floating]:
-    # A view has no tallies. The user may be given this chunk, as by persist(), and change it.
+    # A view has no sketches. The user may be given this chunk, as by persist(), and change it.
     return samples_of(read_chunk(timeline, dtype)).view()

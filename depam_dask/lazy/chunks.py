@@ -15,7 +15,7 @@ from dask.blockwise import BlockwiseDep, blockwise
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
-from depam_dask.audio.pcm import Tallies
+from depam_dask.audio.pcm import Sketches
 from depam_dask.lazy.neighbours import with_margins
 from depam_dask.measure.checking.second_way import Difference, differences
 from depam_dask.measure.margins import Chunk, Margin
@@ -23,13 +23,15 @@ from depam_dask.measure.measurement import Measurement, Values
 
 READ_AUDIO = "read-audio-"  # begins the name of an array that comes straight from the files
 
-_tallies: dict[int, Tallies] = {}  # by the identity of a chunk, since Dask hands on only the array
+_sketches: dict[
+    int, Sketches
+] = {}  # by the identity of a chunk, since Dask hands on only the array
 
 
-def note_tallies(chunk: NDArray[np.floating], tallies: Tallies) -> None:
+def note_sketches(chunk: NDArray[np.floating], sketches: Sketches) -> None:
     """For the task that measures this very chunk, if no step of the user's comes between."""
-    _tallies[id(chunk)] = tallies
-    weakref.finalize(chunk, _tallies.pop, id(chunk))
+    _sketches[id(chunk)] = sketches
+    weakref.finalize(chunk, _sketches.pop, id(chunk))
 
 
 class ByChunk(BlockwiseDep):
@@ -110,8 +112,8 @@ class _MeasureChunk:
         self, chunks: list[list[NDArray[np.floating]]], rows: tuple[NDArray[np.int64], slice]
     ) -> Values:
         ((samples,),) = chunks  # Dask gives a list along each axis that the result lacks
-        tallies = _tallies.get(id(samples)) if self.as_read else None
-        return self.measurement(self.measurement.segments(Chunk(samples, *rows, tallies)))
+        sketches = _sketches.get(id(samples)) if self.as_read else None
+        return self.measurement(self.measurement.segments(Chunk(samples, *rows, sketches)))
 
     def __dask_tokenize__(self) -> str:
         return self.token

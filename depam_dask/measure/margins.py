@@ -41,7 +41,7 @@ class Chunk:
     samples: NDArray[np.floating]  # (time, channel, sample)
     times: NDArray[np.int64]
     own: slice
-    tallies: NDArray[np.void] | None = None  # (time, channel): what decoding has found
+    sketches: NDArray[np.void] | None = None  # (time, channel): what decoding has found
 
     def before(self, index: int, count: int, signal: Signal) -> NDArray[np.floating]:
         """The samples before an own row, as (channel, sample); NaN beyond a break in time."""

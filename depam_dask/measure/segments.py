@@ -52,7 +52,7 @@ class Segments:
         self.rate = method.signal.rate
         self.method = method
         flat = samples.reshape(-1, samples.shape[2])
-        totals = None if chunk.tallies is None else chunk.tallies["total"][chunk.own].ravel()
+        totals = None if chunk.sketches is None else chunk.sketches["total"][chunk.own].ravel()
         self.rows = Rows(flat, method.analysis.keep_dc, highest_power, full_scale, totals)
         self._densities: dict[Windowing, Floats] = {}
 

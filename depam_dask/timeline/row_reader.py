@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from depam_dask.audio.decoding import PluginError, open_reader
-from depam_dask.audio.pcm import TALLY, Tallies
+from depam_dask.audio.pcm import SKETCH, Sketches
 from depam_dask.audio.recording import Recording
 from depam_dask.errors import InputError, StorageError
 from depam_dask.timeline.resampled import Resampled
@@ -40,17 +40,17 @@ class RowReader(ExitStack):
         self._resampled = ResampledReader()
 
     def read(
-        self, timeline: Timeline, out: NDArray[np.floating], tallies: Tallies | None = None
+        self, timeline: Timeline, out: NDArray[np.floating], sketches: Sketches | None = None
     ) -> NDArray[np.bool_]:
         """Fill (time, channel, sample), with NaN for missing audio.
 
-        The `tallies` are (time, channel). They are NaN except where a decoder has found them for
+        The `sketches` are (time, channel). They are NaN except where a decoder has found them for
         the very samples that the row now has.
 
         Returns which rows are as they should be: in the others, the storage or a plug-in failed.
         """
-        tallies = np.empty(out.shape[:2], TALLY) if tallies is None else tallies
-        tallies[:] = np.nan
+        sketches = np.empty(out.shape[:2], SKETCH) if sketches is None else sketches
+        sketches[:] = np.nan
         if isinstance(timeline, Resampled):
             return self._resampled.read(timeline, out, self.read)
         spans = sorted(timeline.spans, key=lambda span: span["origin"])  # the later file wins
@@ -73,14 +73,14 @@ class RowReader(ExitStack):
             if recording.name not in self.failures:
                 try:
                     reader = self._reader(recording, timeline)
-                    _read_span(reader, timeline, span, span_rows, begin, fill, out, tallies)
+                    _read_span(reader, timeline, span, span_rows, begin, fill, out, sketches)
                     self._note_problems(recording, reader.problems, timeline.strict)
                     if self._find_zeros(reader, timeline, span, begin, out):
-                        tallies[span_rows] = np.nan
+                        sketches[span_rows] = np.nan
                 except (StorageError, PluginError) as error:
                     self.failures[recording.name] = str(error)
             if recording.name in self.failures:
-                sound[span_rows], tallies[span_rows] = False, np.nan
+                sound[span_rows], sketches[span_rows] = False, np.nan
         return sound
 
     def _reader(self, recording: Recording, timeline: Timeline) -> Any:
@@ -147,20 +147,20 @@ def _read_span(
     begins: NDArray[np.int64],
     fills: NDArray[np.bool_],
     out: NDArray[np.floating],
-    tallies: Tallies,
+    sketches: Sketches,
 ) -> None:
     length = timeline.row_length
-    tallies[rows] = np.nan  # an earlier file may have filled them
+    sketches[rows] = np.nan  # an earlier file may have filled them
     if fills.sum() > 1:
         whole = slice(rows[fills][0], rows[fills][-1] + 1)  # those that a file fills are adjacent
-        if _read_together(reader, timeline, begins[fills], out[whole], tallies[whole]):
+        if _read_together(reader, timeline, begins[fills], out[whole], sketches[whole]):
             rows, begins = rows[~fills], begins[~fills]
     for row, begin in zip(rows.tolist(), begins.tolist(), strict=True):
         first, stop = max(begin, int(span["first"])), min(begin + length, int(span["stop"]))
         if first < stop:
             samples = out[row, :, first - begin : stop - begin]
-            tally = tallies[row : row + 1] if stop - first == length else None
-            reader.read_into(first, timeline.channels, samples, tally)
+            sketch = sketches[row : row + 1] if stop - first == length else None
+            reader.read_into(first, timeline.channels, samples, sketch)
 
 
 def _read_together(
@@ -168,12 +168,12 @@ def _read_together(
     timeline: Timeline,
     begins: NDArray[np.int64],
     out: NDArray[np.floating],
-    tallies: Tallies,
+    sketches: Sketches,
 ) -> bool:
     """Fill whole rows with one read, if that is quicker than a read for each."""
     length, first = timeline.row_length, int(begins[0])
     if out.shape[1] == 1 and out.flags.c_contiguous and (np.diff(begins) == length).all():
-        reader.read_into(first, timeline.channels, out.reshape(1, -1), tallies)  # as in the file
+        reader.read_into(first, timeline.channels, out.reshape(1, -1), sketches)  # as in the file
     elif length < _SHORT_ROW or timeline.row_step < length:
         frames = np.empty((len(timeline.channels), begins[-1] + length - first), out.dtype)
         reader.read_into(first, timeline.channels, frames)

@@ -114,9 +114,9 @@ def test_a_stored_cube_on_a_cluster(audio, tmp_path, client):
 def rows_read(monkeypatch):
     times, read = [], row_reader.RowReader.read
 
-    def noting(reader, timeline, out):
+    def noting(reader, timeline, *arrays):
         times.extend(timeline.times.tolist())
-        return read(reader, timeline, out)
+        return read(reader, timeline, *arrays)
 
     monkeypatch.setattr(row_reader.RowReader, "read", noting)
     return times

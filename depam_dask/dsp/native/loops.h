@@ -30,8 +30,8 @@ typedef struct {
 /* The columns of `Sums` in waveform.py. The powers are of the distance from `origin`. */
 typedef struct { double total, origin, powers[4], lowest, highest, clipped; } Sums;
 
-/* `TALLY` of audio/pcm.py. */
-typedef struct { double total, peak; } Tally;
+/* `SKETCH` of audio/pcm.py. */
+typedef struct { double total, peak; } Sketch;
 
 enum { PIECES = 6 }; /* of the spline of long_filter.py */
 
@@ -43,7 +43,7 @@ typedef struct {
     void (*convolve)(const Plan *, Windows, float *out);
     void (*sum_row)(const float *row, int64_t length, int highest_power, float full_scale, Sums *);
     void (*decode)(const uint8_t *raw, int64_t stride, int width, float *out, int64_t frames,
-                   Tally *);
+                   Sketch *);
     void (*sum_block)(const float *block, const float *ramp, int64_t length, double sums[3]);
     void (*level_blocks)(const float *blocks, const float *lines, const float *ramp, int64_t length,
                          int64_t count, float *out, double extremes[2]);

@@ -160,22 +160,22 @@ static PyObject *predict_backwards(PyObject *self, PyObject *args)
 }
 
 /* The frames are in rows of one `length`, of which `before` frames came earlier. They are added to
- * the tallies of their rows. */
+ * the sketches of their rows. */
 static PyObject *decode_rows(PyObject *self, PyObject *args)
 {
-    enum { RAW, OUT, TALLIES, N };
+    enum { RAW, OUT, SKETCHES, N };
     Py_buffer b[N];
     const Loops *loops;
     int width, n_channels, channel;
     long long length, before;
     if (!PyArg_ParseTuple(args, "O&y*iiiw*w*LL", parse_lanes, &loops, b + RAW, &width, &n_channels,
-                          &channel, b + OUT, b + TALLIES, &length, &before))
+                          &channel, b + OUT, b + SKETCHES, &length, &before))
         return NULL;
     const int64_t frames = COUNT(b[OUT], float), stride = (int64_t)width * n_channels;
     if (width < 2 || width > 3 || channel < 0 || channel >= n_channels ||
         frames * stride > b[RAW].len)
         return refuse(b, N, "the bytes do not hold these 16 or 24-bit frames");
-    if (before < 0 || before + frames > length * COUNT(b[TALLIES], Tally))
+    if (before < 0 || before + frames > length * COUNT(b[SKETCHES], Sketch))
         return refuse(b, N, "the rows do not hold these frames");
     Py_BEGIN_ALLOW_THREADS
     for (int64_t n = 0, count; n < frames; n += count) {
@@ -183,7 +183,7 @@ static PyObject *decode_rows(PyObject *self, PyObject *args)
         count = count < frames - n ? count : frames - n;
         loops->decode((uint8_t *)b[RAW].buf + n * stride + channel * width, stride, width,
                       (float *)b[OUT].buf + n, count,
-                      (Tally *)b[TALLIES].buf + (before + n) / length);
+                      (Sketch *)b[SKETCHES].buf + (before + n) / length);
     }
     Py_END_ALLOW_THREADS
     return release(b, N);

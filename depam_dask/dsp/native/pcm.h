@@ -1,15 +1,15 @@
-/* One channel of little-endian 16 or 24-bit samples, as floats of ±1, and their tally. */
+/* One channel of little-endian 16 or 24-bit samples, as floats of ±1, and their sketch. */
 
 enum { SUMMED_AT_ONCE = 256 }; /* so many samples of 24 bits can't overflow 32 */
 
-INLINE void add_to_tally(Tally *tally, int64_t total, int32_t peak, double step)
+INLINE void add_to_sketch(Sketch *sketch, int64_t total, int32_t peak, double step)
 {
-    tally->total += total * step;
-    if (peak * step > tally->peak) tally->peak = peak * step;
+    sketch->total += total * step;
+    if (peak * step > sketch->peak) sketch->peak = peak * step;
 }
 
 INLINE void decode_strided(const uint8_t *restrict raw, int64_t stride, const int width,
-                           float *restrict out, int64_t frames, Tally *tally)
+                           float *restrict out, int64_t frames, Sketch *sketch)
 {
     const float step = width == 2 ? 0x1p-15f : 0x1p-23f;
     const int64_t at_once = SUMMED_AT_ONCE << 8 * (3 - width);
@@ -23,7 +23,7 @@ INLINE void decode_strided(const uint8_t *restrict raw, int64_t stride, const in
             const int32_t size = __builtin_abs(value);
             out[n] = value * step, total += value, peak = size > peak ? size : peak;
         }
-        add_to_tally(tally, total, peak, step);
+        add_to_sketch(sketch, total, peak, step);
     }
 }
 
@@ -34,7 +34,7 @@ INLINE void decode_strided(const uint8_t *restrict raw, int64_t stride, const in
 
 /* Mono 24-bit. Returns how many it did: it reads a whole vector for three quarters of one. */
 INLINE int64_t decode_packed(const uint8_t *restrict raw, float *restrict out, int64_t frames,
-                             Tally *tally)
+                             Sketch *sketch)
 {
     typedef uint8_t Bytes __attribute__((vector_size(4 * LANES)));
     const int64_t last = frames - (4 * LANES + 2) / 3; /* at which a vector may begin */
@@ -51,16 +51,16 @@ INLINE int64_t decode_packed(const uint8_t *restrict raw, float *restrict out, i
         int64_t total = 0;
         int32_t peak = 0;
         for (int l = 0; l < LANES; l++) total += totals[l], peak = peaks[l] > peak ? peaks[l] : peak;
-        add_to_tally(tally, total, peak, 0x1p-23);
+        add_to_sketch(sketch, total, peak, 0x1p-23);
     }
     return n;
 }
 
 static TARGET void decode(const uint8_t *raw, int64_t stride, int width, float *out, int64_t frames,
-                          Tally *tally)
+                          Sketch *sketch)
 {
-    const int64_t done = stride == 3 ? decode_packed(raw, out, frames, tally) : 0;
-    if (stride == 2) decode_strided(raw, 2, 2, out, frames, tally); /* a constant vectorises */
-    else if (width == 2) decode_strided(raw, stride, 2, out, frames, tally);
-    else decode_strided(raw + done * stride, stride, 3, out + done, frames - done, tally);
+    const int64_t done = stride == 3 ? decode_packed(raw, out, frames, sketch) : 0;
+    if (stride == 2) decode_strided(raw, 2, 2, out, frames, sketch); /* a constant vectorises */
+    else if (width == 2) decode_strided(raw, stride, 2, out, frames, sketch);
+    else decode_strided(raw + done * stride, stride, 3, out + done, frames - done, sketch);
 }

@@ -24,13 +24,13 @@ def loud(frames, channels=1, seed=0):
 def read(folder, **keywords):
     timeline = depam.open_audio(folder, **keywords).encoding[ORIGIN].deployment.timeline
     samples = np.empty((len(timeline), len(timeline.channels), timeline.row_length), np.float32)
-    tallies = np.zeros(samples.shape[:2], pcm.TALLY)
+    sketches = np.zeros(samples.shape[:2], pcm.SKETCH)
     with RowReader() as reader:
-        reader.read(timeline, samples, tallies)
-    known = ~np.isnan(tallies["total"])
-    np.testing.assert_array_equal(known, ~np.isnan(tallies["peak"]))
-    np.testing.assert_array_equal(tallies["total"][known], samples.sum(axis=2, dtype=float)[known])
-    np.testing.assert_array_equal(tallies["peak"][known], abs(samples).max(axis=2)[known])
+        reader.read(timeline, samples, sketches)
+    known = ~np.isnan(sketches["total"])
+    np.testing.assert_array_equal(known, ~np.isnan(sketches["peak"]))
+    np.testing.assert_array_equal(sketches["total"][known], samples.sum(axis=2, dtype=float)[known])
+    np.testing.assert_array_equal(sketches["peak"][known], abs(samples).max(axis=2)[known])
     return known
 
 
