@@ -17,7 +17,7 @@ from benchmarks import slow_server
 from benchmarks.processes import DEPAM, run_process
 from benchmarks.workloads import file_names
 
-RATE, DELAY, REPEATS = 48_000, 50, 2
+RATE, DELAY, REPEATS = 48_000, 50, 5
 # The number of files, and the seconds of each.
 SIZES = {"small": (3, 300), "one file": (1, 3600), "short files": (90, 60), "4 hours": (16, 900)}
 TO_STORE = """

@@ -4,6 +4,9 @@
 #define PY_SSIZE_T_CLEAN
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 #include "loops.h"
 
@@ -50,8 +53,13 @@ static PyObject *refuse(Py_buffer *buffers, int count, const char *why)
 /* Room for floats that starts on a line of the cache, of which the first `zeros` are 0. */
 static float *room_for(int64_t count, int64_t zeros, void **to_free)
 {
-    if (!(*to_free = PyMem_Malloc(count * sizeof(float) + 64))) return NULL;
-    return memset((char *)*to_free + -(uintptr_t)*to_free % 64, 0, zeros * sizeof(float));
+    const size_t size = count * sizeof(float);
+    char *room = *to_free = PyMem_Malloc(size + 64);
+    if (!room) return NULL;
+#ifdef MADV_HUGEPAGE /* as NumPy does: a median's spectra would cost a fault for each small page */
+    if (size >= 1 << 22) madvise(room + -(uintptr_t)room % 4096, size - 4096, MADV_HUGEPAGE);
+#endif
+    return memset(room + -(uintptr_t)room % 64, 0, zeros * sizeof(float));
 }
 
 /* The arguments are those of `FftPlan._run`. */

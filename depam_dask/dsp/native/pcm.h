@@ -50,7 +50,8 @@ INLINE int64_t decode_packed(const uint8_t *restrict raw, float *restrict out, i
         }
         int64_t total = 0;
         int32_t peak = 0;
-        for (int l = 0; l < LANES; l++) total += totals[l], peak = peaks[l] > peak ? peaks[l] : peak;
+        for (int l = 0; l < LANES; l++)
+            total += totals[l], peak = peaks[l] > peak ? peaks[l] : peak;
         add_to_sketch(sketch, total, peak, 0x1p-23);
     }
     return n;

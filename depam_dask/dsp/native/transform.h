@@ -62,7 +62,8 @@ INLINE Complex load(const Pass *pass, const Job job, const int q, int64_t at)
     if (job == FILTERING) {
         at *= pass->width;
         const Complex x = once((const Complex *)(pass->spectrum + pass->places[at]));
-        const Complex y = TIMES(x, *(const Lanes *)(pass->re + at), *(const Lanes *)(pass->im + at));
+        const Lanes re = *(const Lanes *)(pass->re + at), im = *(const Lanes *)(pass->im + at);
+        const Complex y = TIMES(x, re, im);
         return (Complex){y.im, y.re};
     }
     const Complex x = once(pass->x + at);
