@@ -68,6 +68,12 @@ class _DriversWorker(Worker):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         super().__init__(*args, **kwargs)
+        logging.getLogger("distributed.worker").addFilter(self._is_worth_telling)
+
+    def _is_worth_telling(self, record: logging.LogRecord) -> bool:
+        """Closing cuts off a heartbeat that is under way, and Dask would print its traceback."""
+        closing = self.status in (Status.closing, Status.closed)
+        return not (closing and "during heartbeat" in record.getMessage())
 
     async def close(self, *args: Any, **kwargs: Any) -> Any:
         kwargs["executor_wait"] = False

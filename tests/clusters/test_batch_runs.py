@@ -203,7 +203,8 @@ def test_a_requeued_driver_overwrites_once(audio, store, local, cluster_file, sh
     until(lambda: slurm("squeue", "-hj", driver, "-o%t") == "PD")
     kept = rows_done(store)
     (store.parent / "jobs-wanted").unlink()
-    slurm("scontrol", "update", f"job={driver}", "StartTime=now")
+    # Not at once: a node may refuse a job that comes back in the second in which it was ended.
+    slurm("scontrol", "update", f"job={driver}", "StartTime=now+3")
     until(lambda: not queue())
     assert 0 < kept < 72
     assert f"{kept} of 72" in (log / "driver.log").read_text()

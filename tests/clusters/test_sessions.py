@@ -1,15 +1,18 @@
+import logging
 import os
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import psutil
 import pytest
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, Status
 from signals import HUNG
 
 from depam_dask import ClusterError, InputError, __version__, start_cluster
 from depam_dask.clusters import borrowed_cluster
+from depam_dask.clusters.local_cluster import MachineCluster
 
 ON_LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
 
@@ -146,3 +149,17 @@ def test_a_mistyped_scheduler_file_is_refused_at_once(session_on, tmp_path):
 def test_wrong_numbers_and_addresses_are_refused(wrong):
     with pytest.raises(InputError, match=next(iter(wrong)).replace("_", " ")):
         start_cluster("local", **wrong)
+
+
+def test_a_lost_heartbeat_is_told_unless_the_worker_is_closing():
+    def told(dask_worker, status, message):
+        record = logging.makeLogRecord({"msg": message})
+        with mock.patch.object(type(dask_worker), "status", status):
+            return bool(logging.getLogger("distributed.worker").filter(record))
+
+    lost = "Failed to communicate with scheduler during heartbeat."
+    cases = [(Status.running, lost), (Status.closing, lost), (Status.closing, "Out of memory")]
+    options = {"dashboard_address": "127.0.0.1:0"}
+    with MachineCluster(1, 2**30, options) as cluster, Client(cluster) as client:
+        answers = [client.run(told, status=status, message=text) for status, text in cases]
+    assert [answer.popitem()[1] for answer in answers] == [True, False, True]

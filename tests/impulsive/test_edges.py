@@ -39,7 +39,8 @@ def test_no_result_depends_on_chunks_tasks_or_workers(tmp_path, monkeypatch, rat
 
 def test_a_cluster_gives_the_same(tmp_path):
     here = found_in(tmp_path, laid(100, np.arange(1, 99, 1.5), ringing()), workers=1)
-    with Client(n_workers=2, processes=False, dashboard_address=None) as client:
+    on_loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=2, processes=False, **on_loopback) as client:
         there = found_in(tmp_path)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     assert there.equals(here)
