@@ -65,10 +65,6 @@ class Envelope:
         return _line(self.blocks.shape[1])[1]
 
     @cached_property
-    def is_whole(self) -> bool:
-        return bool(self.whole.all())
-
-    @cached_property
     def lines(self) -> Samples:
         """The middle and the rise of the baseline in each block."""
         edges = self.baseline

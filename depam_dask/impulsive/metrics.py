@@ -131,7 +131,7 @@ def _cut(envelope: Envelope, runs: NDArray[np.int64], frames: Samples) -> Floats
     if compiled.loops:
         parts = envelope.blocks, envelope.lines, envelope.ramp
         compiled.loops.cut_pulses(compiled.lanes, *parts, fade, runs, frames, shapes)
-        if envelope.is_whole:
+        if envelope.whole.all():
             return shapes
     for index, (first, count, start, stop) in enumerate(runs.tolist()):
         blocks = slice(first, first + count)

@@ -46,6 +46,10 @@ class Search:
         length = block_length(self.method.signal.rate)
         return Margin(*((blocks + 2) * length for blocks in REACH)).in_rows(self.method.signal)
 
+    @property
+    def _largest_gain(self) -> float:
+        return max((factor for _, factor in self.method.signal.gain_steps), default=1)
+
     def __call__(self, chunk: Chunk, index: int, room: filters.FilteredRows) -> tuple[Table, int]:
         """The pulses of one of the chunk's channels, and how many sounds were too weak.
 
@@ -62,8 +66,7 @@ class Search:
 
         envelope = Envelope.of(pressure)
         rounding = 4.0 ** (1 - min(signal.bits or _FLOAT_BITS, _FLOAT_BITS)) / 12
-        largest_gain = max((factor for _, factor in signal.gain_steps), default=1)
-        extents, weak = find_extents(envelope, self.threshold, rounding / largest_gain**2)
+        extents, weak = find_extents(envelope, self.threshold, rounding / self._largest_gain**2)
 
         def are_own(tops: NDArray[np.intp]) -> NDArray[np.bool_]:
             heard = skipped + tops * length + np.isfinite(pressure[tops]).argmax(axis=1)
@@ -105,9 +108,8 @@ class Search:
         return recorded, room.of(filter_, audio, rows.start, wanted), gain * filter_.gain
 
     def _may_clip(self, peaks: Floats) -> bool:
-        signal = self.method.signal
-        largest_gain = max((factor for _, factor in signal.gain_steps), default=1)
-        return not (peaks < np.float32(clipping_level(signal.bits) / largest_gain)).all()
+        lowest_limit = np.float32(clipping_level(self.method.signal.bits) / self._largest_gain)
+        return not (peaks < lowest_limit).all()
 
     def _clipped(self, recorded: Samples, extents: Extents, times: Times) -> list[float]:
         signal, shares = self.method.signal, []

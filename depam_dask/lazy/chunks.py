@@ -23,9 +23,8 @@ from depam_dask.measure.measurement import Measurement, Values
 
 READ_AUDIO = "read-audio-"  # begins the name of an array that comes straight from the files
 
-_sketches: dict[
-    int, Sketches
-] = {}  # by the identity of a chunk, since Dask hands on only the array
+# By the identity of a chunk, since Dask hands on only the array.
+_sketches: dict[int, Sketches] = {}
 
 
 def note_sketches(chunk: NDArray[np.floating], sketches: Sketches) -> None:
